@@ -1,0 +1,64 @@
+"""The habitat: which zone each site lies in, and who its neighbours are."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+FISHED, RESERVE, LAND = 0, 1, 2
+ZONES = ("fished", "reserve")
+NO_STATE = 255  # what a land site shows in an array of states
+
+Grid = NDArray[np.uint8]  # indexed [y, x], row 0 at the top
+Neighbourhood = Literal["moore", "von-neumann"]
+Boundary = Literal["periodic", "closed"]
+
+_VON_NEUMANN = ((0, 1), (0, -1), (1, 0), (-1, 0))
+_DIAGONALS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
+_BAND_SITES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Habitat:
+    zone: Grid  # FISHED, RESERVE or LAND; shared between replicates, so never written to
+    neighbourhood: Neighbourhood = "moore"
+    boundary: Boundary = "periodic"
+    well_mixed: bool = False  # the partner is any other habitable site
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.zone.shape[0], self.zone.shape[1]
+
+    @property
+    def offsets(self) -> tuple[tuple[int, int], ...]:
+        """(dy, dx) of each neighbour. A lattice one site high or wide is a chain, with two."""
+        height, width = self.shape
+        if height == 1:
+            return _VON_NEUMANN[:2]
+        if width == 1:
+            return _VON_NEUMANN[2:]
+        return _VON_NEUMANN + _DIAGONALS if self.neighbourhood == "moore" else _VON_NEUMANN
+
+    @property
+    def wraps(self) -> bool:
+        """Whether looks cross the edges. A lone site is never its own neighbour."""
+        return self.boundary == "periodic" and self.zone.size > 1
+
+    @cached_property
+    def sites(self) -> tuple[int, int]:
+        """The number of fished sites and of reserve sites. Their sum is N."""
+        fished = reserve = 0
+        for rows in self.bands():
+            fished += int(np.count_nonzero(self.zone[rows] == FISHED))
+            reserve += int(np.count_nonzero(self.zone[rows] == RESERVE))
+        return fished, reserve
+
+    def bands(self) -> Iterator[slice]:
+        """Runs of rows, small enough that temporaries never rival a large lattice in size."""
+        height, width = self.shape
+        step = max(1, _BAND_SITES // width)
+        for top in range(0, height, step):
+            yield slice(top, min(top + step, height))

@@ -1,0 +1,4 @@
+"""The live window.
+
+Internal: only `refugia` is public API.
+"""
