@@ -56,6 +56,22 @@ class Habitat:
             reserve += int(np.count_nonzero(self.zone[rows] == RESERVE))
         return fished, reserve
 
+    @cached_property
+    def boxes(self) -> tuple[tuple[int, int, int, int], ...]:
+        """For each zone, the top, left, height and width of the least rectangle that holds it."""
+        boxes = []
+        for zone in (FISHED, RESERVE):
+            in_row, in_column = (np.zeros(length, bool) for length in self.shape)
+            for rows in self.bands():
+                inside = self.zone[rows] == zone
+                in_row[rows] = inside.any(axis=1)
+                in_column |= inside.any(axis=0)
+            top, left = int(in_row.argmax()), int(in_column.argmax())
+            bottom = len(in_row) - int(in_row[::-1].argmax())
+            right = len(in_column) - int(in_column[::-1].argmax())
+            boxes.append((top, left, bottom - top, right - left))
+        return tuple(boxes)
+
     def bands(self) -> Iterator[slice]:
         """Runs of rows, small enough that temporaries never rival a large lattice in size."""
         height, width = self.shape
