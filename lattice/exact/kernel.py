@@ -21,7 +21,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lattice.exact.random import LANES, fill, gamma, pick, split, uniform
-from lattice.exact.tables import BUCKET_BITS, CAUGHT, SEARCH, Geometry, Outcomes, Quotas
+from lattice.exact.tables import BUCKET_BITS, SEARCH, Geometry, Outcomes, Quotas
 from lattice.habitat import NO_STATE
 
 BLOCK = 1024
@@ -29,6 +29,7 @@ AHEAD = LANES  # how many slots ahead cells are prefetched
 DRAWS = BLOCK + AHEAD
 DURATION_KEY, TIMES_KEY, GAP_KEY = BLOCK, BLOCK + 1, BLOCK + 2  # the spare draws
 
+FIRST, SECOND, CHANCE = 0, DRAWS, 2 * DRAWS  # in Chain.aims, one array to spare registers
 START, DURATION = 0, 1  # in Chain.clock
 CURSOR, NEXT_TICK = 0, 1  # in Chain.place
 
@@ -42,9 +43,7 @@ class Chain(NamedTuple):
     cells: NDArray[np.uint8]  # codes, row by row, then one wall for looks that meet nothing
     lanes: NDArray[np.uint64]
     draws: NDArray[np.uint64]  # this block's, and from them:
-    first: NDArray[np.uint32]  # each slot's two cells
-    second: NDArray[np.uint32]
-    chance: NDArray[np.uint32]  # and its uniform
+    aims: NDArray[np.uint32]  # each slot's two cells and its uniform
     clock: NDArray[np.float64]
     place: NDArray[np.int64]
     stock: NDArray[np.int64]  # X of each quota
@@ -67,25 +66,25 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 @_kernel
 def _aim_at_neighbours(chain: Chain, geometry: Geometry) -> None:
     """Turn each draw into two adjacent cells and a uniform. Branch-free, so it vectorises."""
-    draws, first, second, chance = chain.draws, chain.first, chain.second, chain.chance
+    draws, aims = chain.draws, chain.aims
     height, width = np.int32(geometry.height), np.int32(geometry.width)
     wall = np.int32(height * width)
     for slot in range(DRAWS):
         row, rest = pick(draws[slot], geometry.height)
         column, rest = pick(rest, geometry.width)
         direction, rest = pick(rest, geometry.directions)
-        first[slot], second[slot] = row, (column << uint64(4)) | (direction << uint64(1))
-        chance[slot] = rest >> uint64(32)
+        aims[FIRST + slot], aims[SECOND + slot] = row, (column << uint64(4)) | (direction << uint64(1))
+        aims[CHANCE + slot] = rest >> uint64(32)
     # A second pass, in 32 bits, does eight slots at a time instead of four.
     for slot in range(DRAWS):
-        y, x, shift = np.int32(first[slot]), np.int32(second[slot] >> 4), second[slot] & 15
+        y, x, shift = np.int32(aims[FIRST + slot]), np.int32(aims[SECOND + slot] >> 4), aims[SECOND + slot] & 15
         near_y = np.int32(y + (uint32(geometry.dy) >> shift & 3) - 1)
         near_x = np.int32(x + (uint32(geometry.dx) >> shift & 3) - 1)
         inside = (uint32(near_y) < uint32(height)) & (uint32(near_x) < uint32(width))
         near_y = np.int32(height - 1) if near_y < 0 else np.int32(0) if near_y == height else near_y
         near_x = np.int32(width - 1) if near_x < 0 else np.int32(0) if near_x == width else near_x
-        first[slot] = y * width + x
-        second[slot] = np.int32(near_y * width + near_x) if inside | geometry.wraps else wall
+        aims[FIRST + slot] = y * width + x
+        aims[SECOND + slot] = np.int32(near_y * width + near_x) if inside | geometry.wraps else wall
 
 
 @_kernel
@@ -94,9 +93,9 @@ def _aim_anywhere(chain: Chain) -> None:
     for slot in range(DRAWS):
         site, rest = pick(chain.draws[slot], wall)
         partner, _ = pick(split(chain.draws[slot], -2), wall)
-        chain.first[slot] = site
-        chain.second[slot] = wall if partner == site else partner
-        chain.chance[slot] = rest >> uint64(32)
+        chain.aims[FIRST + slot] = site
+        chain.aims[SECOND + slot] = wall if partner == site else partner
+        chain.aims[CHANCE + slot] = rest >> uint64(32)
 
 
 @_kernel
@@ -109,30 +108,28 @@ def _record_catch(chain: Chain, cell: int) -> None:
 @_kernel
 def _attempt(chain: Chain, outcomes: Outcomes, begin: int, end: int) -> int:
     """Run slots [begin, end), and return the sum of their changes to the stocks."""
-    cells, first, second, chance = chain.cells, chain.first, chain.second, chain.chance
-    quick, effects, codes = outcomes.quick, outcomes.effects, uint64(outcomes.codes)
-    change = 0
+    cells, aims, quick, after = chain.cells, chain.aims, outcomes.quick, outcomes.after
+    codes, change = uint64(outcomes.codes), 0
+    next_i, next_j = aims[uint64(FIRST + begin)], aims[uint64(SECOND + begin)]
     for slot in range(uint64(begin), uint64(end)):
-        _prefetch(cells, first[slot + uint64(AHEAD)])
-        _prefetch(cells, second[slot + uint64(AHEAD)])
-        i, j = first[slot], second[slot]
-        a, b = cells[i], cells[j]
-        pair = a * codes + b
-        event = quick[(pair << uint64(BUCKET_BITS)) + (chance[slot] >> uint64(32 - BUCKET_BITS))]
+        _prefetch(cells, aims[slot + uint64(FIRST + AHEAD)])
+        _prefetch(cells, aims[slot + uint64(SECOND + AHEAD)])
+        # Read a slot early: many processors hold loads back until earlier stores have addresses.
+        i, j = next_i, next_j
+        next_i, next_j = aims[slot + uint64(FIRST + 1)], aims[slot + uint64(SECOND + 1)]
+        chance, pair = aims[slot + uint64(CHANCE)], cells[i] * codes + cells[j]
+        event = uint64(quick[(pair << uint64(BUCKET_BITS)) + (chance >> uint64(32 - BUCKET_BITS))])
         if event == SEARCH:
-            k = 0
-            while chance[slot] >= outcomes.limits[pair, k]:
-                k += 1
-            event = outcomes.events[pair, k]
-            if effects[event] & CAUGHT:
+            event = uint64(outcomes.events[pair])
+            while chance >= outcomes.limit[event]:
+                event += uint64(1)
+            if outcomes.caught[event + event]:
                 _record_catch(chain, i)
-            if effects[event] >> 8 & CAUGHT:
+            if outcomes.caught[event + event + uint64(1)]:
                 _record_catch(chain, j)
-        # "Nothing" is stored like any other outcome: a branch here could not be predicted.
-        effect = effects[event]
-        cells[i] = a ^ (effect & (CAUGHT - 1))
-        cells[j] = b ^ (effect >> 8 & (CAUGHT - 1))
-        change += effect >> 16
+        # "Nothing" is stored like any other event: a branch here could not be predicted.
+        cells[i], cells[j] = after[event + event], after[event + event + uint64(1)]
+        change += outcomes.change[event]
     return change
 
 
@@ -206,8 +203,8 @@ def run(chain: Chain, outcomes: Outcomes, quotas: Quotas, geometry: Geometry, un
             else:
                 _aim_at_neighbours(chain, geometry)
             for slot in range(AHEAD):
-                _prefetch(chain.cells, chain.first[slot])
-                _prefetch(chain.cells, chain.second[slot])
+                _prefetch(chain.cells, chain.aims[FIRST + slot])
+                _prefetch(chain.cells, chain.aims[SECOND + slot])
             clock[START] += clock[DURATION]
             clock[DURATION] = gamma(draws[DURATION_KEY], BLOCK) / rate
             place[CURSOR], place[NEXT_TICK] = 0, _gap(draws[GAP_KEY], log_miss)

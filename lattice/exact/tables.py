@@ -1,5 +1,6 @@
 """A rule table and a habitat, turned into the integer tables that the kernel looks things up in."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -8,29 +9,26 @@ from numba import njit
 from numpy.typing import NDArray
 
 from lattice.habitat import FISHED, RESERVE, Habitat
-from lattice.pairs import Outcome, pair_outcomes, wall_code
+from lattice.pairs import pair_outcomes, wall_code
 from lattice.rules import Quota, RuleTable
 
 BUCKET_BITS = 7
-SEARCH = 0xFFFF  # in `quick`: the top bits of the uniform do not settle it
-CAUGHT = 0x80  # in an effect's byte: this cell's occupant is catch
-STOCK_BITS = 48
+SEARCH = 0  # in `quick`: the top bits of the uniform do not settle it, or there is a catch
 
 
 class Outcomes(NamedTuple):
     """What an attempt does, given pair = first code · codes + second code and a 32-bit uniform.
 
-    An effect is one integer: the XOR masks of the two cells in its low bytes, and above them the
-    change in each quota's stock, in fields `field_bits` wide. Adding effects adds every field.
+    A pair's events are numbered from `events[pair]` on, and its last is "nothing happens".
     """
 
     codes: int
-    limits: NDArray[
-        np.int64
-    ]  # [pair, k]: outcome k happens if the uniform is below, and no earlier
-    events: NDArray[np.uint16]  # [pair, k]: its index in `effects`; 0 is "nothing"
     quick: NDArray[np.uint16]  # [pair, top bits of the uniform], flat: the event, or SEARCH
-    effects: NDArray[np.int64]
+    events: NDArray[np.int64]
+    limit: NDArray[np.int64]  # the event is the pair's first whose limit exceeds the uniform
+    after: NDArray[np.uint8]  # the two new codes of each event, flat
+    caught: NDArray[np.uint8]  # and whether each cell's occupant is catch
+    change: NDArray[np.int64]  # to each quota's stock, in fields that one addition adds together
     field_bits: int
     rate: float  # attempts per site per unit time
 
@@ -90,46 +88,37 @@ def outcomes_of(table: RuleTable, habitat: Habitat, quotas: Quotas) -> Outcomes:
     by_pair = pair_outcomes(table, boost)
     top_rate = max((math.fsum(rates.values()) for rates in by_pair.values()), default=0.0)
     codes = wall_code(table) + 1
-    field_bits = STOCK_BITS // max(1, len(quotas.demand))
+    field_bits = 60 // max(1, len(quotas.demand))
     stock = [0] * codes
     for row, (first, second) in enumerate(quotas.codes.tolist()):
-        stock[first] = stock[second] = 1 << (16 + row * field_bits)
+        stock[first] = stock[second] = 1 << (row * field_bits)
 
-    depth = max(map(len, by_pair.values()), default=0) + 1
-    limits = np.full((codes * codes, depth), 1 << 32, np.int64)
-    events = np.zeros((codes * codes, depth), np.uint16)
-    numbered = {0: 0}
-    for (a, b), rates in by_pair.items():
+    starts, rows = [], [(0, 0, 0, 0, 0, 0)]  # event 0 is never used: it stands for SEARCH
+    for a, b in itertools.product(range(codes), repeat=2):
+        starts.append(len(rows))
         total = 0.0
-        for k, (outcome, rate) in enumerate(rates.items()):
+        for outcome, rate in by_pair.get((a, b), {}).items():
             total += rate
-            limits[a * codes + b, k] = round(total / top_rate * 2**32)
-            effect = _effect(a, b, outcome, stock)
-            events[a * codes + b, k] = numbered.setdefault(effect, len(numbered))
-    effects = np.array(list(numbered), np.int64)
-    quick = _quick_table(limits, events, effects)
-    return Outcomes(codes, limits, events, quick, effects, field_bits, top_rate)
-
-
-def _effect(a: int, b: int, outcome: Outcome, stock: list[int]) -> int:
-    first = a ^ outcome.first | CAUGHT * outcome.first_caught
-    second = b ^ outcome.second | CAUGHT * outcome.second_caught
-    change = stock[outcome.first] + stock[outcome.second] - stock[a] - stock[b]
-    return first + (second << 8) + change
+            change = stock[outcome.first] + stock[outcome.second] - stock[a] - stock[b]
+            rows.append((round(total / top_rate * 2**32), change, *outcome))
+        rows.append((2**32, 0, a, b, False, False))
+    events, columns = np.array(starts, np.int64), np.array(rows, np.int64)
+    limit, changes = columns[:, 0].copy(), columns[:, 1].copy()
+    after, caught = (columns[:, k : k + 2].astype(np.uint8).ravel() for k in (2, 4))
+    quick = _quick_table(events, limit, caught)
+    return Outcomes(codes, quick, events, limit, after, caught, changes, field_bits, top_rate)
 
 
 @njit(cache=True, nogil=True)
-def _quick_table(limits: NDArray, events: NDArray, effects: NDArray) -> NDArray[np.uint16]:
-    quick = np.empty(len(limits) << BUCKET_BITS, np.uint16)
+def _quick_table(events: NDArray, limit: NDArray, caught: NDArray) -> NDArray[np.uint16]:
+    quick = np.empty(len(events) << BUCKET_BITS, np.uint16)
     width = 1 << (32 - BUCKET_BITS)
-    for pair in range(len(limits)):
-        k = 0
+    for pair in range(len(events)):
+        event = events[pair]
         for bucket in range(1 << BUCKET_BITS):
-            while limits[pair, k] <= bucket * width:
-                k += 1
-            straddles = limits[pair, k] < (bucket + 1) * width
-            catches = effects[events[pair, k]] & (CAUGHT | CAUGHT << 8) != 0
-            quick[(pair << BUCKET_BITS) + bucket] = (
-                SEARCH if straddles or catches else events[pair, k]
-            )
+            while limit[event] <= bucket * width:
+                event += 1
+            plain = limit[event] >= (bucket + 1) * width and event < 1 << 16
+            plain = plain and not (caught[2 * event] or caught[2 * event + 1])
+            quick[(pair << BUCKET_BITS) + bucket] = event if plain else SEARCH
     return quick
