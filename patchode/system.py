@@ -1,0 +1,70 @@
+"""A system of population equations, as the integrator and the analysis tools see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+# Maps states [..., variable] to rates [..., anything]. States may be complex: see `jacobian`.
+Field = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+class SolverError(RuntimeError):
+    """A numerical method failed, so there is no answer to give."""
+
+
+@dataclass(frozen=True)
+class Population:
+    """Variables that all vanish when `name` is absent from `place`. Populations may overlap."""
+
+    name: str
+    variables: tuple[int, ...]
+    place: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """x' = rates(x). A state is feasible if no variable is negative and each pool is full."""
+
+    variables: tuple[str, ...]
+    rates: Field
+    harvest: Field  # the yield per unit time, by variable or by species
+    scale: Vector  # how large each variable gets; searches start below it but may leave it
+    populations: tuple[Population, ...]
+    # Variables that share out a fixed total, such as the sites of a zone. It is their scale.
+    pools: tuple[tuple[int, ...], ...] = ()
+    # The stop condition: the equations end when one of these variables falls to 0.
+    stocks: tuple[int, ...] = ()
+    # A conserved ratio makes lines of equilibria. Each row s picks a point on them: s · x = 0.
+    sections: tuple[Vector, ...] = ()
+    # Whether a rare population's growth depends on how it is clustered, so that the rates
+    # have no derivative where it is absent.
+    clustered: bool = False
+
+    def jacobian(self, state: Vector) -> Matrix:
+        """∂rates[i]/∂x[j] as [..., i, j], exact to rounding.
+
+        Im f(x + ih)/h subtracts nothing, so h can be far too small to feel curvature or a kink.
+        """
+        step = np.where(state == 0, 1e-100, 1e-20 * state)[..., None]
+        nudged = state[..., None, :] + 1j * step * np.eye(len(self.variables))
+        return np.swapaxes(self.rates(nudged).imag / step, -1, -2)
+
+    def reachable(self, present: Mask) -> Mask:
+        """The variables that can leave 0 when only those `present` start above it."""
+        # Unequal values, so that no two terms cancel by accident.
+        probe = self.scale / np.sqrt(np.arange(len(present)) + np.pi)
+        while True:
+            grown = present | (self.rates(probe * present) != 0)
+            if (grown == present).all():
+                return present
+            present = grown
+
+
+def one_population_each(variables: tuple[str, ...]) -> tuple[Population, ...]:
+    return tuple(Population(name, (index,)) for index, name in enumerate(variables))

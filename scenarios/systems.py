@@ -1,0 +1,47 @@
+"""A lattice's closure as a system of equations, for the tools that serve every such system."""
+
+import numpy as np
+
+from lattice.habitat import FISHED, RESERVE, ZONES
+from meanfield.closure import Closure
+from patchode.system import Population, System
+
+
+def closure_system(closure: Closure) -> System:
+    """The system over the closure's state vector. Its harvest is the catch by species."""
+    any_state = closure.uncorrelated(np.full(closure.members.shape[1:], 1 / len(closure.states)))
+    scale = np.empty_like(any_state)
+    for pool in map(list, closure.pools):
+        scale[pool] = any_state[pool].sum()
+    fished, reserved = closure.zone_shares
+    return System(
+        closure.variables,
+        closure.rates,
+        harvest=closure.catch,
+        scale=scale,
+        populations=_populations(closure),
+        pools=closure.pools,
+        stocks=closure.stocks,
+        # Where the split between zones never changes, take the one that an even start has.
+        sections=tuple(
+            reserved * closure.members[:, FISHED, state]
+            - fished * closure.members[:, RESERVE, state]
+            for state in closure.fixed_split
+        ),
+        clustered=closure.clustered,
+    )
+
+
+def _populations(closure: Closure) -> tuple[Population, ...]:
+    populations = []
+    for state, name in enumerate(closure.states):
+        members = closure.members[:, :, state]
+        places = dict(zip(ZONES, members.T, strict=True))
+        if state in closure.fixed_split:
+            places = {"": members.sum(axis=1)}
+        populations += [
+            Population(name, tuple(np.flatnonzero(weights).tolist()), place)
+            for place, weights in places.items()
+            if weights.any()
+        ]
+    return tuple(populations)
