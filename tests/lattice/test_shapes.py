@@ -34,7 +34,7 @@ def test_the_share_of_the_water_is_exact_and_land_stays_land(shape, size, land_s
         ("band", 0.4, 1, ["...RR", "...RR"]),
         ("band", 0.5, 1, ["..RRR", "...RR"]),
         ("band", 0.5, 1, [".", ".", "R", "R"]),
-        ("band", 0.5, 1, ["..RR#", "..R##"]),
+        ("band", 3 / 7, 1, ["..RR#", "..R##"]),
         ("stripes", 1 / 3, 3, ["..R..R..R", "..R..R..R"]),
         ("stripes", 0.5, 99, [".R.R"]),
         ("checkerboard", 0.5, 2, ["RRR...", "RRR...", "...RRR", "...RRR"]),
