@@ -1,0 +1,86 @@
+"""Dotted keys, such as `parameters.h1` or `rules.2.rate`, and their values. Lists count from 1."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from scenarios.errors import InputError
+
+_MAP_KEYS = ("map", "values", "invert", "where", "decimal")
+# Setting one way of placing the reserve sets the other aside.
+_DISPLACES = {
+    "reserve.map": ("fraction",),
+    "reserve.fraction": _MAP_KEYS,
+    "reserve.shape": _MAP_KEYS,
+}
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        try:
+            return float(text)  # .5 and 5. are not TOML, but nobody means them as words
+        except ValueError:
+            return text.strip()
+    return value
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    values = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting} is not KEY=VALUE, as in --set parameters.h1=0.01.")
+        values[key.strip()] = parse_value(text)
+    return values
+
+
+def with_values(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `data` with each key set. Whatever is not on a key's path is shared."""
+    for key, value in values.items():
+        data = _set(data, key.split("."), 0, plain(value))
+        for other in _DISPLACES.get(key, ()):
+            if f"reserve.{other}" not in values:
+                data["reserve"].pop(other, None)
+    return data
+
+
+def value_at(data: Any, key: str) -> Any:
+    """The value under `key`, or None."""
+    for part in key.split("."):
+        if isinstance(data, list) and part.isdecimal() and 1 <= int(part) <= len(data):
+            data = data[int(part) - 1]
+        else:
+            data = data.get(part) if isinstance(data, dict) else None
+    return data
+
+
+def plain(value: Any) -> Any:
+    """What Python callers pass (NumPy values, tuples, paths), as TOML would have given it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return value.__fspath__() if hasattr(value, "__fspath__") else value
+
+
+def _set(node: Any, path: list[str], depth: int, value: Any) -> Any:
+    if depth == len(path):
+        return value
+    part, key, above = path[depth], ".".join(path), ".".join(path[:depth])
+    if isinstance(node, dict):
+        return node | {part: _set(node.get(part, {}), path, depth + 1, value)}
+    if not isinstance(node, list):
+        raise InputError(f"{key}: {above} is the single value {node!r}. Set {above} as a whole.")
+    if not (part.isdecimal() and 1 <= int(part) <= len(node)):
+        raise InputError(
+            f"{key}: {above} is a list, with items 1 to {len(node)}. Name one of those."
+        )
+    index = int(part) - 1
+    return [*node[:index], _set(node[index], path, depth + 1, value), *node[index + 1 :]]

@@ -1,0 +1,94 @@
+"""A scenario: validated settings, with the maps that they name."""
+
+import functools
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from lattice.habitat import Habitat
+from scenarios import keys, places
+from scenarios.errors import InputError
+from scenarios.schema import LatticeSpec, Spec, validate
+from scenarios.timeline import check_timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    given: dict[str, Any]  # with defaults filled in, except those that hang on a map
+    spec: Spec  # fully resolved
+    atlas: places.Atlas = field(repr=False)
+    seed_drawn: bool = False  # the user gave none
+
+    @property
+    def seed(self) -> int:
+        assert self.spec.seed is not None
+        return self.spec.seed
+
+    @property
+    def lattice(self) -> LatticeSpec:
+        if not isinstance(self.spec, LatticeSpec):
+            raise InputError(
+                f"{self.name} is a {self.given['model']} scenario, and this needs a lattice. "
+                "Try two-prey, or see `refugia scenarios`."
+            )
+        return self.spec
+
+    @functools.cached_property
+    def habitat(self) -> Habitat:
+        """Before any stroke."""
+        return places.habitat_of(self.lattice, self.atlas)
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        data = self.spec.model_dump(exclude_none=True)
+        return {
+            "model": data.pop("model"),
+            **{k: v for k, v in data.items() if v not in ([], {}, "") or k == "rules"},
+        }
+
+    @property
+    def toml(self) -> str:
+        return tomli_w.dumps(self.resolved)
+
+    def replace(self, values: Mapping[str, Any]) -> "Scenario":
+        """The scenario with some dotted keys set, validated again."""
+        data = keys.with_values(self.given, _anchored(values))
+        return _resolve(self.name, data, self.atlas, self.seed_drawn and "seed" not in values)
+
+
+def build(
+    name: str, data: dict[str, Any], atlas: places.Atlas, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    if overrides and "model" not in overrides:
+        try:  # With the defaults filled in, an override can reach into a list that was left out.
+            data = validate(data).model_dump(exclude_none=True)
+        except InputError:
+            pass  # The overrides may be the mend. If not, the same error comes again below.
+    data = keys.with_values(data, _anchored(overrides or {}))
+    if "seed" in data:
+        return _resolve(name, data, atlas, False)
+    return _resolve(name, data | {"seed": secrets.randbits(32)}, atlas, True)
+
+
+def _resolve(name: str, data: dict[str, Any], atlas: places.Atlas, seed_drawn: bool) -> Scenario:
+    spec = validate(data)
+    given = spec.model_dump(exclude_none=True)
+    if isinstance(spec, LatticeSpec):
+        spec = places.sized(spec, atlas)
+    check_timeline(spec)
+    return Scenario(name, given, spec, atlas, seed_drawn)
+
+
+def _anchored(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A map named in an override lies relative to the user, not to the scenario's file."""
+    return {
+        key: str(Path(value).absolute())
+        if key.endswith(".map") and isinstance(value, str | Path) and Path(value).exists()
+        else value
+        for key, value in values.items()
+    }

@@ -1,0 +1,116 @@
+"""What the schemas of all models share."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from scenarios.errors import InputError
+
+MAX_RATE = 1e6
+MAX_RECORDS = 10_000_000
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]  # 1e6 is a fine way to write a million
+Amount = Annotated[float, Field(ge=0, le=1e15)]
+Positive = Annotated[float, Field(gt=0, le=1e15)]
+Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+
+
+class Section(BaseModel):
+    # Deferred, so that a command pays only for the schema of the model that it runs.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class Time(Section):
+    end: Positive = 300.0
+    record_every: Positive = 1.0
+
+    def records(self) -> NDArray[np.float64]:
+        return multiples(self.record_every, self.end)
+
+
+class Change(Section):
+    """From `time` on, the other keys of this table replace the scenario's."""
+
+    model_config = ConfigDict(extra="allow")
+    time: Amount
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return flatten(self.model_extra or {})
+
+
+class Spec(Section):
+    """A scenario's settings, each valid alone. `check` says whether they fit together."""
+
+    description: str = ""
+    seed: Seed | None = None
+    replicates: Annotated[Whole, Field(ge=1, le=100_000_000)] = 1
+    time: Time = Time()
+    change: list[Change] = []
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The species, or the variables of the equations."""
+        raise NotImplementedError
+
+    def check(self) -> None:
+        check_spacing("time.record_every", self.time.record_every, self.time.end)
+
+
+def multiples(every: float, end: float) -> NDArray[np.float64]:
+    """0, every, 2 · every, … and `end`."""
+    return np.append(tidy(np.arange(max(1, math.ceil(end / every - 1e-9))) * every, every), end)
+
+
+def tidy(times: NDArray[np.float64], spacing: float) -> NDArray[np.float64]:
+    """Rounded, so that 3 × 0.1 is the 0.3 by which a user would select it."""
+    return np.round(times, 11 - math.floor(math.log10(spacing)))
+
+
+def check_spacing(key: str, every: float, end: float) -> None:
+    if every and end / every > MAX_RECORDS:
+        raise InputError(
+            f"{key} = {every:g} with time.end = {end:g} makes {end / every:.3g} records, and the "
+            f"limit is {MAX_RECORDS:,}. Record less often."
+        )
+
+
+def flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys."""
+    flat = {}
+    for key, value in table.items():
+        flat |= (
+            flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The mend for a name that is not among `known`."""
+    by_lower = {name.lower(): name for name in known}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower, 1, 0.5):
+        return f"Did you mean {by_lower[nearest[0]]}?"
+    return f"Choose from: {', '.join(by_lower.values())}." if by_lower else "There are none here."
+
+
+def require(key: str, word: str, known: Iterable[str], what: str) -> None:
+    if word not in (known := list(known)):
+        raise InputError(f"{key}: '{word}' is not {what}. {suggestion(word, known)}")
+
+
+def listed(names: list[str] | str | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []

@@ -1,0 +1,80 @@
+"""Pydantic's complaints, reworded as one message that names the key, the value and the mend."""
+
+import json
+import re
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from scenarios.schema.common import suggestion
+
+_MENDS = {
+    "greater_than": "Give a number above {gt:g}.",
+    "greater_than_equal": "Give a number that is {ge:g} or more.",
+    "less_than": "Give a number below {lt:g}.",
+    "less_than_equal": "Give a number that is at most {le:,.0f}.",
+    "finite_number": "Give a finite number.",
+    "float_type": "Give a number, with a point for decimals and no quotes.",
+    "int_type": "Give a whole number, with no quotes.",
+    "bool_type": "Give true or false.",
+    "string_type": "Give text, in quotes.",
+    "list_type": "Give a list, in square brackets.",
+    "dict_type": "Give a table of keys and values.",
+    "model_type": "Give a table of keys and values.",
+    "literal_error": "Choose from {expected}.",
+    "too_short": "Give at least {min_length} of them.",
+    "too_long": "Give at most {max_length} of them.",
+}
+
+
+def explain(error: ValidationError, schema: type[BaseModel]) -> str:
+    problems = error.errors()
+    # A misspelt key also leaves the right one missing, and the misspelling is the cause.
+    problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
+    path = _path(problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        return f"{'.'.join(path)} is not a key of this model. {_nearest_key(path, schema)}"
+    if problem["type"] == "missing":
+        return f"{'.'.join(path)} is missing. Add it."
+    # Each branch of a union complains; the one that got furthest is the one the user meant.
+    rivals = [p for p in problems if _path(p["loc"])[: len(path)] == path]
+    problem = max(rivals, key=lambda p: (len(_path(p["loc"])), not p["type"].endswith("_type")))
+    mend = _MENDS.get(problem["type"], "").format(**problem.get("ctx", {})) or problem["msg"]
+    return f"{'.'.join(_path(problem['loc']))} = {show(problem['input'])} will not do. {mend}"
+
+
+def show(value: Any) -> str:
+    """A value much as TOML would have it, cut to fit a message."""
+    text = str(value) if isinstance(value, float) else json.dumps(value, default=str)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _path(location: tuple[int | str, ...]) -> list[str]:
+    """The key, with lists counted from 1 and without the tags of union branches."""
+    tag = re.compile(r"(constrained-)?(float|str|int)|(list|literal|function-\w+)\[.*")
+    parts = [str(part + 1) if isinstance(part, int) else part for part in location]
+    return parts[:1] + [part for part in parts[1:] if not tag.fullmatch(part)]
+
+
+def _nearest_key(path: list[str], schema: type[BaseModel]) -> str:
+    keys = list(_keys(schema))
+    parent = [key for key in keys if len(key) == len(path) and _under(key, path[:-1])]
+    elsewhere = [".".join(key) for key in keys if key[-1] == path[-1]]
+    if elsewhere:
+        return f"Did you mean {elsewhere[0]}?"
+    return suggestion(path[-1], [key[-1] for key in parent])
+
+
+def _under(key: list[str], parent: list[str]) -> bool:
+    return all(ours in (theirs, "*") for ours, theirs in zip(key, parent, strict=False))
+
+
+def _keys(schema: type[BaseModel]) -> Iterator[list[str]]:
+    for name, field in schema.model_fields.items():
+        yield [name]
+        for kind in (field.annotation, *typing.get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                prefix = [name] if kind is field.annotation else [name, "*"]
+                yield from (prefix + key for key in _keys(kind))
