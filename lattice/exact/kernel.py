@@ -73,11 +73,18 @@ def _aim_at_neighbours(chain: Chain, geometry: Geometry) -> None:
         row, rest = pick(draws[slot], geometry.height)
         column, rest = pick(rest, geometry.width)
         direction, rest = pick(rest, geometry.directions)
-        aims[FIRST + slot], aims[SECOND + slot] = row, (column << uint64(4)) | (direction << uint64(1))
+        aims[FIRST + slot], aims[SECOND + slot] = (
+            row,
+            (column << uint64(4)) | (direction << uint64(1)),
+        )
         aims[CHANCE + slot] = rest >> uint64(32)
     # A second pass, in 32 bits, does eight slots at a time instead of four.
     for slot in range(DRAWS):
-        y, x, shift = np.int32(aims[FIRST + slot]), np.int32(aims[SECOND + slot] >> 4), aims[SECOND + slot] & 15
+        y, x, shift = (
+            np.int32(aims[FIRST + slot]),
+            np.int32(aims[SECOND + slot] >> 4),
+            aims[SECOND + slot] & 15,
+        )
         near_y = np.int32(y + (uint32(geometry.dy) >> shift & 3) - 1)
         near_x = np.int32(x + (uint32(geometry.dx) >> shift & 3) - 1)
         inside = (uint32(near_y) < uint32(height)) & (uint32(near_x) < uint32(width))

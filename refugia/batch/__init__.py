@@ -1,0 +1,1 @@
+"""Headless runs: a job is cut into tasks, workers advance them, and a journal keeps the output."""

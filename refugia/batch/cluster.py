@@ -1,0 +1,137 @@
+"""Workers on a dask.distributed cluster.
+
+Work goes out in legs of a few seconds. A leg takes checkpoints in and gives slabs and checkpoints
+back, and touches no file: workers need no shared disk, and a lost leg is simply run again.
+"""
+
+import itertools
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from typing import Any
+
+import refugia
+from refugia.batch.job import Checkpoint, Job, Report, work
+from scenarios.errors import InputError
+
+LEG_SECONDS = 10.0
+_LEG_BYTES = 64_000_000
+_CONNECT_SECONDS = 10
+
+Start = tuple[int, Checkpoint | None]
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask. In the project's folder: pip install '.[cluster]'"
+        ) from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no scheduler answers there ({error}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+
+
+def run_leg(
+    job: Job, starts: list[Start], seconds: float, version: str
+) -> tuple[list[Report], list[Start], float]:
+    """On a worker. Returns the reports, what is left to do, and the time taken."""
+    if version != refugia.__version__:
+        raise InputError(
+            f"A worker has refugia {refugia.__version__} and this machine {version}, so their "
+            "numbers could differ. Install the same version everywhere."
+        )
+    began, size = time.monotonic(), 0
+    reports: list[Report] = []
+    left = deque(starts)
+
+    def spent() -> bool:
+        return time.monotonic() - began > seconds or size > _LEG_BYTES
+
+    while left:
+        task, saved = left.popleft()
+        for report in work(job, task, saved, spent, save_every=float("inf")):
+            size += sum(slab.data.nbytes for slab in report.slabs)
+            reports.append(report)
+        if not reports[-1].done:
+            left.appendleft((task, reports[-1].checkpoint))
+        if spent():
+            break
+    return reports, list(left), time.monotonic() - began
+
+
+def on_cluster(
+    client: Any,
+    job: Job,
+    starts: Iterable[Start],
+    take: Callable[[Report], None],
+    stop: threading.Event,
+    watch: Callable[[], None],
+) -> None:
+    from distributed.comm import CommClosedError
+
+    # As a task and not scattered data, the job is made again if the worker holding it dies.
+    shared = client.submit(_unwrap, _Sealed(job), key=f"job-{secrets.token_hex(8)}")
+    fresh, again = iter(starts), deque[Start]()
+    running: dict[Any, int] = {}
+    per_leg, slots, counted = 1, 1, 0.0
+    try:
+        while not stop.is_set():
+            if time.monotonic() - counted > 1:  # workers come and go
+                slots, counted = 2 * sum(client.nthreads().values()) or 1, time.monotonic()
+            while len(running) < slots:
+                leg = [again.popleft() for _ in range(min(per_leg, len(again)))]
+                leg += itertools.islice(fresh, per_leg - len(leg))
+                if not leg:
+                    break
+                arguments = (shared, _Sealed(leg), LEG_SECONDS, refugia.__version__)
+                running[client.submit(_run_sealed, *arguments, pure=False)] = len(leg)
+            if not running:
+                return
+            finished = [future for future in running if future.done()]
+            for future in finished:
+                reports, left, seconds = _result(future)
+                # Aim at half a second of small tasks, against which dask's overhead is slight.
+                done = running.pop(future) - len(left)
+                per_leg = max(1, min(2 * per_leg, int(0.5 * done / max(seconds, 1e-3))))
+                again.extend(left)
+                for report in reports:
+                    take(report)
+            watch()
+            stop.wait(0 if finished else 0.01)
+    except (CommClosedError, CancelledError, TimeoutError) as error:
+        raise ConnectionError(f"The scheduler was lost ({error}).") from None
+
+
+class _Sealed:
+    """Hides lists and dataclasses from dask, which would search them for futures."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _unwrap(sealed: _Sealed) -> Any:
+    return sealed.content
+
+
+def _run_sealed(job: Job, starts: _Sealed, seconds: float, version: str) -> _Sealed:
+    return _Sealed(run_leg(job, starts.content, seconds, version))
+
+
+def _result(future: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result().content
+    except KilledWorker:
+        raise ChildProcessError(
+            "One task has killed several workers in turn. Give them more memory."
+        ) from None

@@ -1,0 +1,79 @@
+"""Deciding whether what is already at an output path is the run that was asked for."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+import refugia
+from refugia.store.layout import Layout
+from refugia.store.paths import PathLike, checked, free_name, numbered, parts_of
+from refugia.store.read import open_file, scenario_in, stored_scenario
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.schema.common import flatten
+from scenarios.schema.explain import show
+
+
+def output_path(stem: str, output: PathLike | None, force: bool, resume: bool) -> Path:
+    """Without an output: a free name, or to resume, the last of those names that is unfinished."""
+    if output is not None:
+        return checked(output, force or resume)
+    free, unfinished = free_name(stem, ".h5"), None
+    for path in numbered(stem, ".h5"):
+        if path == free:
+            break
+        unfinished = path if parts_of(path).exists() else unfinished
+    return checked(unfinished if resume and unfinished else free, True)
+
+
+def with_stored_seed(scenario: Scenario, path: Path) -> Scenario:
+    """A scenario without a seed resumes with the one that was drawn for it."""
+    if scenario.seed_drawn and (path.exists() or (parts_of(path) / "head.h5").exists()):
+        return scenario.replace({"seed": stored_scenario(path).seed})
+    return scenario
+
+
+def require_same(stored: Path, output: Path, scenario: Scenario, layout: Layout) -> str:
+    """Refuse, naming the difference, unless `stored` is of this very run. Gives its stop reason."""
+    with open_file(stored) as file:
+        if differences := _differences(file, stored, scenario, layout):
+            raise InputError(
+                f"{output} cannot be resumed: {'; '.join(differences[:5])}. Ask for the same "
+                "again, give -o another path, or start afresh with --force and no --resume."
+            )
+        return str(file.attrs["stop_reason"])
+
+
+def _differences(file: h5py.File, path: Path, scenario: Scenario, layout: Layout) -> list[str]:
+    stored = scenario_in(file, path)
+    then, now = _settings(stored), _settings(scenario)
+    then["refugia's version"] = json.loads(file.attrs["versions"])["refugia"]
+    now["refugia's version"] = refugia.__version__
+    for name, label in (("kind", "the kind of run"), ("design", "--vary")):
+        then[label], now[label] = file.attrs.get(name), layout.attributes.get(name)
+    found = [
+        f"{key} was {_shown(then.get(key))} and is now {_shown(now.get(key))}"
+        for key in {**then, **now}
+        if then.get(key) != now.get(key)
+    ]
+    for key, maps in scenario.atlas.read.items():
+        old = stored.atlas.read.get(key, maps)
+        pairs = (old.water, maps.water), (old.protected, maps.protected)
+        if not found and not all(np.array_equal(*pair) for pair in pairs):  # type: ignore[arg-type]
+            found.append("a map file has changed since")
+    if not found and set(layout.variables) != set(file) - set(layout.coordinates) - {"maps"}:
+        found.append("it was begun by another command")
+    return found
+
+
+def _settings(scenario: Scenario) -> dict[str, Any]:
+    settings = flatten(scenario.resolved)
+    # A map is known by what it holds: its folder may have moved.
+    return {k: v for k, v in settings.items() if k != "description" and not k.endswith(".map")}
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else value if isinstance(value, str) else show(value)

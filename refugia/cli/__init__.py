@@ -1,0 +1,61 @@
+"""The command line. Commands import what they need when they run, so that help is instant."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+import refugia
+from refugia.cli import files, running
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    running.run, running.compare, running.sweep,
+    files.plot, files.info, files.export, files.scenarios,
+):  # fmt: skip
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"refugia {refugia.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """What a reserve and a harvest do to predators and prey.
+
+    To begin: refugia compare two-prey
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a console in a legacy code page must not crash us
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    try:
+        app(prog_name="refugia")
+    except SystemExit as stop:
+        if stop.code in (130, 143):
+            _leave_at_once(stop.code)
+        raise
+
+
+def _leave_at_once(status: int) -> NoReturn:
+    """After an interruption a worker may still be compiling, and Python would wait or crash."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)

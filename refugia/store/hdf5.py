@@ -1,0 +1,101 @@
+"""Writing result files: first an empty head, then the slabs into a copy of it."""
+
+import importlib.metadata
+import json
+import platform
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+import refugia
+from refugia.store.layout import FORMAT_VERSION, NOT_COMPUTED, Layout, Slab, Variable
+from scenarios.scenario import Scenario
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = {
+        name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "h5py")
+    }
+    return {"refugia": refugia.__version__, "python": platform.python_version(), **packages}
+
+
+def write_head(path: Path, scenario: Scenario, layout: Layout) -> None:
+    """A file with its attributes, coordinates and maps, and room for what the run computes."""
+    with h5py.File(path, "w", locking=False, track_order=True) as file:
+        file.attrs.update(
+            format="refugia",
+            format_version=FORMAT_VERSION,
+            name=scenario.name,
+            model=scenario.given["model"],
+            scenario=scenario.toml,
+            seed=scenario.seed,
+            versions=json.dumps(versions()),
+            stop_reason="completed",
+            **layout.attributes,
+        )
+        for name, values in layout.coordinates.items():
+            file.create_dataset(name, data=_storable(values)).make_scale(name)
+        for name, variable in layout.variables.items():
+            _create(file, name, variable, layout.shape(name))
+        _write_maps(file, scenario)
+
+
+def write_slabs(file: h5py.File, slabs: Iterable[Slab]) -> None:
+    open_dataset = cache(lambda name: file[name])
+    for slab in slabs:
+        dataset = open_dataset(slab.name)
+        if slab.deflated:
+            dataset.id.write_direct_chunk(slab.offset, slab.data)
+            continue
+        data = np.ascontiguousarray(_storable(slab.data))
+        shape = (1,) * (len(slab.offset) - data.ndim) + data.shape
+        # h5py's indexing would cost more than a tiny run does.
+        space = dataset.id.get_space()
+        space.select_hyperslab(slab.offset, shape)
+        dataset.id.write(h5py.h5s.create_simple(shape), space, data)
+
+
+def mark_unfinished(file: h5py.File, reason: str) -> None:
+    """Record why, and have xarray show the integers that were never computed as NaN."""
+    file.attrs["stop_reason"] = reason
+    for dataset in file.values():
+        if isinstance(dataset, h5py.Dataset) and dataset.dtype.kind == "i" and dataset.fillvalue:
+            dataset.attrs["_FillValue"] = dataset.fillvalue
+
+
+def _storable(values: NDArray) -> NDArray:
+    return values.astype(h5py.string_dtype()) if values.dtype.kind == "U" else values
+
+
+def _create(file: h5py.File, name: str, variable: Variable, shape: tuple[int, ...]) -> None:
+    dtype = h5py.string_dtype() if variable.dtype == "str" else np.dtype(variable.dtype)
+    options: dict[str, Any] = {}
+    if variable.chunks:
+        options |= {"chunks": variable.chunks, "compression": "gzip", "compression_opts": 1}
+    if variable.values is None:
+        options["fillvalue"] = {"i": -1, "f": np.nan, "u": NOT_COMPUTED}.get(dtype.kind)
+    else:
+        options["data"] = _storable(variable.values)
+    dataset = file.create_dataset(name, shape, dtype, **options)
+    dataset.attrs["long_name"] = variable.meaning
+    for axis, dim in zip(dataset.dims, variable.dims, strict=True):
+        axis.attach_scale(file[dim])
+        axis.label = dim
+
+
+def _write_maps(file: h5py.File, scenario: Scenario) -> None:
+    """What the map files held, so that the result runs again without them."""
+    read = scenario.atlas.read
+    for number, maps in enumerate(dict.fromkeys(read.values())):
+        group = file.create_group(f"maps/{number}")
+        group.attrs["settings"] = json.dumps([key for key in read if read[key] is maps])
+        group.attrs["about"] = json.dumps({"site_km": maps.site_km, "notes": maps.notes})
+        for name, mask in (("water", maps.water), ("protected", maps.protected)):
+            if mask is not None:
+                group.create_dataset(name, data=mask.astype(np.uint8), compression="gzip")

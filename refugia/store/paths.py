@@ -1,0 +1,69 @@
+"""Choosing output paths, and writing to them so that a file under its name is always whole."""
+
+import itertools
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from scenarios.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def parts_of(path: Path) -> Path:
+    """The folder that holds an unfinished run aimed at `path`."""
+    return path.with_name(path.name + ".parts")
+
+
+def numbered(stem: str, suffix: str) -> Iterator[Path]:
+    yield Path(stem + suffix)
+    for number in itertools.count(2):
+        yield Path(f"{stem}-{number}{suffix}")
+
+
+def free_name(stem: str, *suffixes: str) -> Path:
+    """A name with the first suffix, whose stem is free with all of them."""
+    return next(
+        path
+        for path in numbered(stem, suffixes[0])
+        if not parts_of(path).exists()
+        and not any(os.path.lexists(path.with_suffix(suffix)) for suffix in suffixes)
+    )
+
+
+def checked(output: PathLike, force: bool, suffixes: Collection[str] = ()) -> Path:
+    """`output`, once it is known that it can be written. Called before any work."""
+    path = Path(output).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give -o the name of a file.")
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"{path}: end the name with {' or '.join(suffixes)}, to choose its format."
+        )
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(
+            f"{path.parent.absolute()} cannot be written to. Give -o a path elsewhere."
+        )
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Give -o another path.")
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path} exists. Choose another name, or add --force to replace it.")
+    return path
+
+
+@contextmanager
+def replacing(path: Path, force: bool = True, scratch: Path | None = None) -> Iterator[Path]:
+    """Yield a path to write to, which takes the name `path` only if all goes well."""
+    draft = (scratch or path.parent) / f".draft-{secrets.token_hex(4)}{path.suffix}"
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        checked(path, force)  # another program may have taken the name meanwhile
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

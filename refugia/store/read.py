@@ -1,0 +1,139 @@
+"""Opening result files, finished or not."""
+
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+
+from refugia.store.claim import holder_of
+from refugia.store.journal import Journal
+from refugia.store.layout import FORMAT_VERSION
+from refugia.store.paths import PathLike, parts_of
+from scenarios.errors import InputError
+from scenarios.load import bundled_names, parse_toml
+from scenarios.maps import Maps
+from scenarios.places import Atlas
+from scenarios.scenario import Scenario, build
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def is_result(source: PathLike) -> bool:
+    path = Path(source)
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(8) == _SIGNATURE
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[h5py.File]:
+    """A whole result file, checked to be ours."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file.")
+    # Through a Python file, HDF5 takes no lock, and does not mind who else has the file open.
+    with path.open("rb") as raw:
+        if raw.read(8) != _SIGNATURE:
+            raise InputError(f"{path} is not an HDF5 file. Give one that `refugia run` wrote.")
+        try:
+            file = h5py.File(raw, "r")
+            attributes = dict(file.attrs)
+        except (OSError, RuntimeError, KeyError, OverflowError):
+            raise InputError(
+                f"{path} is truncated or damaged. Copy it again, or run its scenario again."
+            ) from None
+        with file:
+            _check_format(path, attributes)
+            yield file
+
+
+def _check_format(path: Path, attributes: dict[str, Any]) -> None:
+    needed = {"format_version", "scenario", "kind", "name", "stop_reason"}
+    if str(attributes.get("format")) != "refugia" or "format_version" not in attributes:
+        raise InputError(f"{path} is an HDF5 file, but not a refugia result.")
+    if str(attributes["format_version"]) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path} has format version {attributes['format_version']}, and this refugia reads up "
+            f"to version {FORMAT_VERSION}. Upgrade to a newer refugia to open it."
+        )
+    if missing := needed - set(attributes):
+        raise InputError(f"{path} is damaged: it has lost its attribute {min(missing)}.")
+
+
+@contextmanager
+def latest(source: PathLike) -> Iterator[Path]:
+    """The file itself, or for an unfinished run a temporary one with all that is saved so far."""
+    path = Path(source).expanduser()
+    path = path.with_suffix("") if path.suffix == ".parts" else path
+    journal = Journal(parts_of(path))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        if journal.head.exists():
+            so_far = Path(folder, path.name)
+            try:
+                journal.assemble(so_far, "running" if holder_of(journal.folder) else "interrupted")
+            except FileNotFoundError:
+                pass  # it finished as we read
+            # A run that ends removes its head first; without it, pieces may have gone missing.
+            if journal.head.exists():
+                path = so_far
+        yield path
+
+
+def open_result(source: PathLike) -> "xr.Dataset":
+    """Open a result lazily. `xarray.open_dataset` does as much for a finished one."""
+    import xarray as xr
+
+    with ExitStack() as stack:
+        path = stack.enter_context(latest(source))
+        with open_file(path):
+            pass
+        dataset = xr.open_dataset(stack.enter_context(path.open("rb")), engine="h5netcdf")
+        cleanup = stack.pop_all()
+    close = dataset._close or (lambda: None)
+    cleanup.callback(close)
+    dataset.set_close(cleanup.close)
+    return dataset
+
+
+def stored_scenario(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    path = Path(source).expanduser()
+    with open_file(_described_in(path)) as file:
+        return scenario_in(file, path, overrides)
+
+
+def scenario_in(
+    file: h5py.File, path: Path, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    atlas = Atlas(path.parent.absolute())
+    for group in file.get("maps", {}).values():
+        masks = {
+            name: group[name][:] > 0 if name in group else None for name in ("water", "protected")
+        }
+        about = json.loads(group.attrs["about"])
+        maps = Maps(masks["water"], masks["protected"], about["site_km"], tuple(about["notes"]))
+        atlas.read.update(dict.fromkeys(json.loads(group.attrs["settings"]), maps))
+    # A sweep may vary what a default hangs on, so it also keeps the scenario as it was given.
+    text = file.attrs.get("scenario_as_given", file.attrs["scenario"])
+    return build(path.stem, parse_toml(text, f"The scenario in {path}"), atlas, overrides)
+
+
+def stored_design(source: Any) -> dict[str, Any] | None:
+    """What was varied, if `source` is the result of a sweep."""
+    if not isinstance(source, str | Path) or source in bundled_names() or not is_result(source):
+        return None
+    with open_file(_described_in(Path(source).expanduser())) as file:
+        return json.loads(file.attrs["design"]) if "design" in file.attrs else None
+
+
+def _described_in(path: Path) -> Path:
+    head = parts_of(path) / "head.h5"
+    return head if head.exists() else path

@@ -1,0 +1,168 @@
+"""`--vary`: the keys to vary and their values, as grids, ranges and Latin hypercubes."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.errors import InputError
+from scenarios.keys import parse_value, plain, value_at
+from scenarios.scenario import Scenario
+
+MAX_POINTS = 1_000_000
+
+Vary = Mapping[str, Any]  # each key's values: a list, or text as on the command line
+
+
+@dataclass(frozen=True)
+class Span:
+    low: float
+    high: float
+    count: int | None = None
+    log: bool = False
+
+    def at(self, shares: NDArray[np.float64]) -> list[float]:
+        """Rounded, so that 0:0.3:4 holds the 0.1 by which a user would select it."""
+        if self.log:
+            values = self.low * (self.high / self.low) ** shares
+        else:
+            values = self.low * (1 - shares) + self.high * shares
+        return [float(f"{value:.13g}") for value in values]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Each dimension has the values of one key, or of all the keys of a Latin hypercube."""
+
+    dimensions: dict[str, dict[str, list[Any]]]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(next(iter(keys.values()))) for keys in self.dimensions.values())
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    def index(self, point: int) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(point, self.shape)))
+
+    def values(self, point: int) -> dict[str, Any]:
+        along = zip(self.dimensions.values(), self.index(point), strict=True)
+        return {key: values[i] for keys, i in along for key, values in keys.items()}
+
+    def scenario(self, base: Scenario, point: int) -> Scenario:
+        return at_point(base, self.values(point))
+
+
+def at_point(base: Scenario, values: Mapping[str, Any]) -> Scenario:
+    try:
+        return base.replace(values)
+    except InputError as error:
+        raise InputError(f"At {describe(values)}: {error}") from None
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())
+
+
+def parse_vary(arguments: Iterable[str]) -> dict[str, str]:
+    vary: dict[str, str] = {}
+    for argument in arguments:
+        key, equals, values = (part.strip() for part in argument.partition("="))
+        if not (key and equals and values):
+            raise InputError(f"--vary {argument} is not KEY=VALUES, as in parameters.h1=0:0.1.")
+        if key in vary:
+            raise InputError(f"--vary names {key} twice. Give all its values at once.")
+        vary[key] = values
+    return vary
+
+
+def one_span(vary: Vary) -> tuple[str, Span]:
+    """For the studies that search along one key."""
+    if len(vary) != 1:
+        raise InputError("Give one --vary KEY=LOW:HIGH, as in --vary parameters.h1=0:0.1.")
+    ((key, given),) = vary.items()
+    span = _axis(key, given if isinstance(given, str) else ":".join(map(str, given)))
+    if not isinstance(span, Span) or span.count or span.log or span.low >= span.high:
+        raise InputError(f"--vary {key}={given}: give LOW:HIGH, with LOW below HIGH.")
+    return key, span
+
+
+def design_of(scenario: Scenario, vary: Vary, samples: int | None = None) -> Design:
+    if not vary:
+        raise InputError("Give at least one --vary, as in --vary parameters.h1=0:0.02:11.")
+    axes = {key: _axis(key, given) for key, given in vary.items()}
+    ranges = {key: axis for key, axis in axes.items() if isinstance(axis, Span) and not axis.count}
+    if ranges and samples is None:
+        raise InputError(f"--vary {min(ranges)} needs a number of values: LOW:HIGH:COUNT.")
+    if samples is not None and (samples < 1 or not ranges):
+        raise InputError(
+            f"--samples {samples} needs 1 or more, and a --vary KEY=LOW:HIGH to sample."
+        )
+    counts = [axis.count or 1 if isinstance(axis, Span) else len(axis) for axis in axes.values()]
+    if (points := math.prod(counts) * (samples or 1)) > MAX_POINTS:
+        raise InputError(f"--vary makes {points:,} points, and the limit is {MAX_POINTS:,}.")
+
+    def typed(key: str, values: list[float]) -> list[Any]:
+        whole = type(value_at(scenario.resolved, key)) is int
+        return [round(value) for value in values] if whole else values
+
+    dimensions: dict[str, dict[str, list[Any]]] = {}
+    if samples:  # each key has one point in each of `samples` equal strata
+        generator = np.random.default_rng(np.random.SeedSequence([scenario.seed, samples]))
+        dimensions["sample"] = {
+            key: typed(
+                key, span.at((generator.permutation(samples) + generator.random(samples)) / samples)
+            )
+            for key, span in ranges.items()
+        }
+    for key, axis in axes.items():
+        if key not in ranges:
+            values = (
+                typed(key, axis.at(np.linspace(0, 1, axis.count or 1)))
+                if isinstance(axis, Span)
+                else axis
+            )
+            if len(np.unique(coordinate(values))) < len(values):
+                raise InputError(f"--vary {key} repeats a value. Give each once.")
+            dimensions[key] = {key: values}
+    return Design(dimensions)
+
+
+def coordinate(values: list[Any]) -> NDArray:
+    """Numbers stay numbers; anything else is labelled as it would be written."""
+    if all(type(value) in (int, float) for value in values):
+        return np.array(values)
+    return np.array([v if isinstance(v, str) else json.dumps(v, default=str) for v in values])
+
+
+def _axis(key: str, given: Any) -> Span | list[Any]:
+    if not isinstance(given, str):
+        if not isinstance(given, Iterable) or not (values := [plain(value) for value in given]):
+            raise InputError(f"vary: give {key} a list of one or more values.")
+        return values
+    if not re.match(r"[-+.\d][^,]*:", given):
+        listed = parse_value(f"[{given}]")
+        return (
+            listed
+            if isinstance(listed, list) and listed
+            else list(map(parse_value, given.split(",")))
+        )
+    try:
+        low, high, *count = given.removesuffix(":log").split(":", 2)
+        span = Span(
+            float(low), float(high), int(count[0]) if count else None, given.endswith(":log")
+        )
+    except ValueError:
+        span = None
+    if span is None or not math.isfinite(span.high - span.low) or (count and int(count[0]) < 1):
+        raise InputError(f"--vary {key}={given} is not LOW:HIGH or LOW:HIGH:COUNT, as in 0:0.1:11.")
+    if span.log and min(span.low, span.high) <= 0:
+        raise InputError(f"--vary {key}={given}: with :log, both ends must be above 0.")
+    return span
