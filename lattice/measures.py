@@ -1,0 +1,148 @@
+"""Measures of space in a snapshot: spillover, pair correlation and cluster sizes.
+
+A snapshot is states [y, x] with NO_STATE on land. `species` is how many the model has, and
+results list them in order, so index 0 is state 1.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice.habitat import FISHED, LAND, RESERVE, Grid, Habitat
+
+
+@dataclass(frozen=True, eq=False)
+class Spillover:
+    distance: NDArray[np.int64]  # steps from the reserve's edge, rising; negative inside
+    sites: NDArray[np.int64]  # how many lie at each distance
+    density: NDArray[np.float64]  # [..., distance, species]
+
+
+@dataclass(frozen=True, eq=False)
+class PairCorrelation:
+    distance: NDArray[np.int64]  # 1, 2, …: straight-line distances, to the nearest site
+    g: NDArray[np.float64]  # [species, species, distance]; NaN where no pair is possible
+
+
+def edge_distance(habitat: Habitat) -> NDArray[np.float32]:
+    """The fewest steps between neighbours, through water, from each site to the other zone.
+
+    It is negative in the reserve, so the edge lies between −1 and +1. It is NaN on land and
+    wherever there is no way across, which is everywhere if there is no reserve.
+    """
+    distance = np.full(habitat.shape, np.nan, np.float32)
+    for zone, other, sign in ((FISHED, RESERVE, 1), (RESERVE, FISHED, -1)):
+        unreached = habitat.zone == zone
+        front = np.flatnonzero(unreached & _beside(habitat.zone == other, habitat))
+        unreached.flat[front] = False
+        steps = 1
+        while len(front):
+            distance.flat[front] = sign * steps
+            front = _advance(front, unreached, habitat)
+            steps += 1
+    return distance
+
+
+def _beside(inside: NDArray[np.bool_], habitat: Habitat) -> NDArray[np.bool_]:
+    height, width = habitat.shape
+    padded = np.pad(inside, 1, "wrap") if habitat.wraps else np.pad(inside, 1)
+    beside = np.zeros_like(inside)
+    for dy, dx in habitat.offsets:
+        beside |= padded[1 + dy : 1 + dy + height, 1 + dx : 1 + dx + width]
+    return beside
+
+
+def _advance(front: NDArray, unreached: NDArray[np.bool_], habitat: Habitat) -> NDArray:
+    """The unreached neighbours of the front, as flat indices, now marked as reached."""
+    height, width = habitat.shape
+    y, x = np.divmod(front, width)
+    found = []
+    for dy, dx in habitat.offsets:
+        to_y, to_x = (y + dy) % height, (x + dx) % width
+        new = unreached[to_y, to_x]
+        if not habitat.wraps:
+            new &= (to_y == y + dy) & (to_x == x + dx)
+        found.append(to_y[new] * width + to_x[new])
+        unreached.flat[found[-1]] = False
+    return np.concatenate(found)
+
+
+def spillover(states: Grid, habitat: Habitat, species: int) -> Spillover:
+    """Density against `edge_distance`. `states` may be a stack of snapshots, [..., y, x]."""
+    from_edge = edge_distance(habitat)
+    reached = ~np.isnan(from_edge)
+    distance, ring, sites = np.unique(from_edge[reached], return_inverse=True, return_counts=True)
+    density = np.zeros((*states.shape[:-2], len(distance), species))
+    for snapshot in np.ndindex(states.shape[:-2]):
+        found = states[snapshot][reached]
+        for index in range(species):
+            counts = np.bincount(ring[found == index + 1], minlength=len(distance))
+            density[snapshot][:, index] = counts / sites
+    return Spillover(distance.astype(np.int64), sites, density)
+
+
+def pair_correlation(
+    states: Grid, habitat: Habitat, species: int, reach: int = 50
+) -> PairCorrelation:
+    """Pairs at each distance up to `reach`, over those expected were the same animals shuffled.
+
+    The expectation counts the pairs of water sites at that distance, which corrects for land
+    and for closed edges. So g is 1 for no pattern, and above 1 where two species gather.
+    """
+    from scipy import fft
+
+    # Past a closed edge, padding keeps the transform from pairing opposite sides.
+    size = [
+        length if habitat.wraps else fft.next_fast_len(length + min(reach, length - 1), real=True)
+        for length in habitat.shape
+    ]
+    dy, dx = (np.minimum(np.arange(length), length - np.arange(length)) for length in size)
+    ring = np.rint(np.hypot(dy[:, None], dx)).astype(np.intp)
+    near = ring <= reach
+    ring = ring[near]
+
+    def pairs(one: NDArray, other: NDArray) -> NDArray:
+        by_offset = fft.irfft2(one.conj() * other, size)
+        return np.bincount(ring, np.rint(by_offset[near]))[1:]
+
+    water = fft.rfft2(habitat.zone != LAND, size)
+    possible = np.trim_zeros(pairs(water, water), "b")
+    present = [states == state for state in range(1, species + 1)]
+    spectra = [fft.rfft2(sites, size) for sites in present]
+    counts, habitable = [int(np.count_nonzero(sites)) for sites in present], sum(habitat.sites)
+
+    g = np.full((species, species, len(possible)), np.nan)
+    for a, b in combinations_with_replacement(range(species), 2):
+        if couples := counts[a] * (counts[b] - (a == b)):
+            expected = possible * (couples / max(1, habitable * (habitable - 1)))
+            found = pairs(spectra[a], spectra[b])[: len(possible)]
+            g[b, a] = np.divide(found, expected, out=g[a, b], where=possible > 0)
+    return PairCorrelation(np.arange(1, len(possible) + 1), g)
+
+
+def cluster_sizes(states: Grid, habitat: Habitat, species: int) -> list[NDArray[np.int64]]:
+    """For each species, the sizes of its groups of neighbours, largest first."""
+    return [_cluster_sizes(states == state, habitat) for state in range(1, species + 1)]
+
+
+def _cluster_sizes(present: NDArray[np.bool_], habitat: Habitat) -> NDArray[np.int64]:
+    from scipy import ndimage, sparse
+
+    neighbours = np.zeros((3, 3), bool)
+    for dy, dx in habitat.offsets:
+        neighbours[1 + dy, 1 + dx] = True
+    labels, count = ndimage.label(present, neighbours)
+    sizes = np.bincount(labels[present], minlength=count + 1)[1:]
+    if habitat.wraps and count:
+        seams = [(labels[-1], np.roll(labels[0], -dx)) for dy, dx in habitat.offsets if dy == 1]
+        seams += [
+            (labels[:, -1], np.roll(labels[:, 0], -dy)) for dy, dx in habitat.offsets if dx == 1
+        ]
+        facing = np.hstack(seams)
+        one, other = facing[:, facing.all(axis=0)] - 1
+        joins = sparse.coo_array((np.ones(len(one)), (one, other)), shape=(count, count))
+        _, joined = sparse.csgraph.connected_components(joins, directed=False)
+        sizes = np.bincount(joined, sizes).astype(np.int64)
+    return np.sort(sizes)[::-1]

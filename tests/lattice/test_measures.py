@@ -1,0 +1,130 @@
+from itertools import permutations, product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from lattice.habitat import LAND, NO_STATE, Habitat
+from lattice.measures import cluster_sizes, edge_distance, pair_correlation, spillover
+
+NAN = np.nan
+
+
+def zones(*rows):
+    return np.array([[".R#".index(site) for site in row] for row in rows], np.uint8)
+
+
+def snapshot(*rows):
+    return np.array([[".ab".index(site) for site in row] for row in rows], np.uint8)
+
+
+@pytest.fixture(
+    params=product(
+        [(5, 8), (2, 7), (1, 9), (9, 1)], ["moore", "von-neumann"], ["periodic", "closed"]
+    ),
+    ids=str,
+)
+def scattered(request):
+    size, neighbourhood, boundary = request.param
+    generator = np.random.default_rng(4)
+    zone = generator.choice(3, size, p=[0.65, 0.15, 0.2]).astype(np.uint8)
+    states = np.where(zone == LAND, NO_STATE, generator.integers(0, 3, size)).astype(np.uint8)
+    return states, Habitat(zone, neighbourhood, boundary)
+
+
+def steps_from(start, allowed, habitat):
+    """The steps to every allowed site that can be reached, found one site at a time."""
+    steps, queue = {start: 0}, [start]
+    for y, x in queue:
+        for dy, dx in habitat.offsets:
+            site = (y + dy, x + dx)
+            wrapped = (site[0] % habitat.shape[0], site[1] % habitat.shape[1])
+            if (habitat.wraps or site == wrapped) and allowed[wrapped] and wrapped not in steps:
+                steps[wrapped] = steps[y, x] + 1
+                queue.append(wrapped)
+    return steps
+
+
+def test_distance_goes_round_land_and_stops_at_a_pond():
+    habitat = Habitat(zones("RR#.#.", "R#..##", "...###"), "von-neumann", "closed")
+    assert_array_equal(
+        edge_distance(habitat),
+        [[-2, -3, NAN, 6, NAN, NAN], [-1, NAN, 4, 5, NAN, NAN], [1, 2, 3, NAN, NAN, NAN]],
+    )
+
+
+@pytest.mark.parametrize("turns", range(4))
+@pytest.mark.parametrize(
+    ("boundary", "row"), [("periodic", [1, 2, 1, -1, -1]), ("closed", [3, 2, 1, -1, -2])]
+)
+def test_distance_crosses_only_periodic_edges(turns, boundary, row):
+    habitat = Habitat(np.rot90(zones("...RR", "...RR"), turns), boundary=boundary)
+    assert_array_equal(edge_distance(habitat), np.rot90([row, row], turns))
+
+
+def test_distance_matches_a_search_from_each_site(scattered):
+    _, habitat = scattered
+    zone, expected = habitat.zone, np.full(habitat.shape, NAN)
+    for site in zip(*np.nonzero(zone != LAND), strict=True):
+        steps = steps_from(site, zone != LAND, habitat)
+        nearest = min((n for to, n in steps.items() if zone[to] != zone[site]), default=NAN)
+        expected[site] = -nearest if zone[site] else nearest
+    assert_array_equal(edge_distance(habitat), expected)
+
+
+def test_spillover_is_the_density_at_each_distance_for_each_snapshot():
+    habitat = Habitat(zones("..R", "#.R"), boundary="closed")
+    stack = np.stack([snapshot(".aa", ".ba"), snapshot("b..", "...")])
+    stack[:, 1, 0] = NO_STATE
+    found = spillover(stack, habitat, 2)
+    assert (found.distance.tolist(), found.sites.tolist()) == ([-1, 1, 2], [2, 2, 1])
+    assert found.density.tolist() == [[[1, 0], [0.5, 0.5], [0, 0]], [[0, 0], [0, 0], [0, 1]]]
+
+
+@pytest.mark.parametrize("row", ["...", "RRR"])
+def test_without_an_edge_there_is_no_spillover(row):
+    assert spillover(snapshot("ab."), Habitat(zones(row)), 2).density.shape == (0, 2)
+
+
+@pytest.mark.parametrize("reach", [2, 50])
+def test_pair_correlation_matches_a_count_of_every_pair(scattered, reach):
+    states, habitat = scattered
+    pairs = np.zeros((3, 3, 51))
+    for one, other in permutations(np.argwhere(states != NO_STATE), 2):
+        apart = np.abs(one - other)
+        if habitat.wraps:
+            apart = np.minimum(apart, habitat.shape - apart)
+        pairs[states[*one], states[*other], round(np.hypot(*apart))] += 1
+    with np.errstate(invalid="ignore"):
+        expected = pairs / pairs.sum(axis=(0, 1)) / (pairs.sum(axis=2) / pairs.sum())[..., None]
+    found = pair_correlation(states, habitat, 2, reach)
+    assert found.distance[-1] == np.flatnonzero(pairs.any(axis=(0, 1))[: reach + 1])[-1]
+    assert_allclose(found.g, expected[1:, 1:, found.distance])
+
+
+def test_a_species_that_fills_the_water_has_no_pattern_and_an_extinct_one_no_value():
+    zone = zones("..#..", ".....", "#...#")
+    states = np.where(zone == LAND, NO_STATE, 1).astype(np.uint8)
+    habitat = Habitat(zone, boundary="closed")
+    g = pair_correlation(states, habitat, 2).g
+    assert_allclose(g[0, 0], [1, 1, 1, 1])
+    assert np.isnan(g[1]).all()
+    assert [sizes.tolist() for sizes in cluster_sizes(states, habitat, 2)] == [[12], []]
+
+
+@pytest.mark.parametrize(
+    ("neighbourhood", "sizes"), [("moore", [4, 1]), ("von-neumann", [3, 1, 1])]
+)
+def test_clusters_keep_their_size_when_pushed_across_every_edge(neighbourhood, sizes):
+    states = snapshot("aa....", "a...a.", ".a....", "......")
+    habitat = Habitat(np.zeros_like(states), neighbourhood)
+    for shift in np.ndindex(states.shape):
+        assert cluster_sizes(np.roll(states, shift, (0, 1)), habitat, 1)[0].tolist() == sizes
+
+
+def test_clusters_match_a_search_from_each_site(scattered):
+    states, habitat = scattered
+    for state, sizes in enumerate(cluster_sizes(states, habitat, 2), 1):
+        sites = map(tuple, np.argwhere(states == state))
+        clusters = {frozenset(steps_from(site, states == state, habitat)) for site in sites}
+        assert sizes.tolist() == sorted(map(len, clusters), reverse=True)
