@@ -1,0 +1,168 @@
+"""CSV grids, less the titles, headers, row labels and blank margins that they are saved with."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.errors import InputError
+from scenarios.maps.cells import (
+    BLANK,
+    Cells,
+    content_lines,
+    is_text,
+    number,
+    split_cells,
+    to_numbers,
+)
+from scenarios.maps.source import (
+    MAX_SIDE,
+    MAX_TEXT_BYTES,
+    MapSource,
+    Raster,
+    Role,
+    check_size,
+    has_data,
+    listing,
+)
+from scenarios.text import read_text
+
+_MARGIN = 100  # rows or columns of labels that a map of the largest size may have
+_COORDINATES = (
+    {"x", "y"},
+    {"lon", "lat"},
+    {"long", "lat"},
+    {"longitude", "latitude"},
+    {"row", "col"},
+)
+_EMPTY, _VALUE, _TEXT = range(3)
+
+
+def read_delimited(source: MapSource, role: Role) -> Raster:
+    path = source.path
+    lines = list(content_lines(read_text(path, MAX_TEXT_BYTES, comment=None)))
+    _check_rough_size([line for _, line in lines], path)
+    cells = split_cells(lines, source)
+    kind_of = np.array([_kind(word) for word in cells.words], np.uint8)
+    cells, captions = _without_captions(cells, kind_of, path)
+    codes = _rectangle(cells, kind_of, path)
+    notes = [f"lines of text left out: {listing(map(str, captions))}"] if captions else []
+
+    used = kind_of[codes] != _EMPTY
+    rows, columns = np.flatnonzero(used.any(axis=1)), np.flatnonzero(used.any(axis=0))
+    header, labels, remarks = _labels(codes[np.ix_(rows, columns)], cells.words, kind_of)
+    top = rows[0] + 1 if header else 0
+    left = columns[0] + 1 if labels else 0
+    right = columns[-1] if remarks else codes.shape[1]
+    notes += [f"line {cells.lines[top - 1]} is taken as column labels"] * header
+    notes += [f"column {left} is taken as row labels"] * labels
+    notes += [f"column {right + 1} is taken as remarks"] * remarks
+    rows, columns = rows[rows >= top], columns[(left <= columns) & (columns < right)]
+
+    # Blank rows and columns are map too where blanks mark no data among the numbers, or where
+    # there is only one number and so nothing else to draw with.
+    filled = np.ix_(rows, columns)
+    gaps = not used[filled].all()
+    if gaps or np.ptp(codes[filled]) == 0:
+        rows, columns = np.arange(top, len(codes)), np.arange(left, right)
+    elif (len(rows), len(columns)) != (len(codes) - top, right - left):
+        notes.append("blank rows and columns are left out; write NA in them to keep them")
+    check_size(path, len(columns), len(rows))
+
+    codes[:, :left] = codes[:, right:] = BLANK  # not cut, so that messages count cells rightly
+    kept = replace(cells, rows=list(codes[rows]), lines=[cells.lines[row] for row in rows])
+    values = to_numbers(kept, source, role).reshape(len(rows), -1)[:, columns]
+    return Raster("CSV", values, has_data(values), blanks=gaps, notes=tuple(notes))
+
+
+def _check_rough_size(lines: list[str], path: Path) -> None:
+    """CSV states no size, but one far past the limit shows before any cell is parsed."""
+    middle = lines[len(lines) // 2] if lines else ""
+    width = 1 + max(map(middle.count, ",;\t|"))
+    if max(width, len(lines)) > 2 * MAX_SIDE + _MARGIN:  # twice, for blank rows and decimal commas
+        check_size(path, width, len(lines))
+
+
+def _kind(word: str) -> int:
+    return _TEXT if is_text(word) else _VALUE if word else _EMPTY
+
+
+def _without_captions(cells: Cells, kind_of: NDArray, path: Path) -> tuple[Cells, list[int]]:
+    """Drop the lines of text above and below the numbers, and say which they were."""
+    counts = np.array([np.bincount(kind_of[row], minlength=3) for row in cells.rows]).reshape(-1, 3)
+    values, texts = counts[:, _VALUE], counts[:, _TEXT]
+    # A title may hold a year, but a row of the map with one slip in it must not pass for one.
+    caption = (texts > 0) & ((values == 0) | (2 * (values + texts) <= values.max(initial=0)))
+    dashes = [code for code, word in enumerate(cells.words) if not word.strip("-")]
+    for row in (
+        np.flatnonzero(caption[:-1]) + 1
+    ).tolist():  # a rule, or a row of units, under a header
+        caption[row] |= values[row] > 0 and np.isin(cells.rows[row], dashes).all()
+    body = np.flatnonzero((values > 0) & ~caption)
+    if not len(body):
+        raise InputError(
+            f"{path} holds no grid of numbers. Write a line for each row of the map, as in 0,1,1."
+        )
+    above, below = (
+        [int(row) for row in np.flatnonzero(caption) if beyond(row, edge)]
+        for beyond, edge in ((np.less, body[0]), (np.greater, body[-1]))
+    )
+    for row in above:
+        names = {cells.words[code].lower() for code in cells.rows[row]}
+        if any(pair <= names for pair in _COORDINATES):
+            raise InputError(
+                f"{path}, line {cells.lines[row]}: this is a list of points, not a grid. Write a "
+                "line for each row of the map, or export it as an ESRI ASCII grid."
+            )
+    kept = slice(above[-1] + 1 if above else 0, below[0] if below else None)
+    dropped = [cells.lines[row] for row in above + below]
+    return replace(cells, rows=cells.rows[kept], lines=cells.lines[kept]), dropped
+
+
+def _rectangle(cells: Cells, kind_of: NDArray, path: Path) -> NDArray[np.int32]:
+    """Rows may differ in length only by blanks at their ends."""
+    lengths = [len(row) for row in cells.rows if kind_of[row].any()]
+    width = int(np.bincount(lengths).argmax())
+    codes = np.zeros((len(cells.rows), width), np.int32)
+    filled = max(len(np.trim_zeros(kind_of[row[:width]], "b")) for row in cells.rows)
+    for row, line, padded in zip(cells.rows, cells.lines, codes, strict=True):
+        if kind_of[row[width:]].any() or (len(row) < filled and kind_of[row].any()):
+            raise InputError(
+                f"{path}, line {line} has {len(row)} cells where other rows have {width}. Give "
+                "every row the same number, with NA for no data."
+            )
+        padded[: len(row)] = row[:width]
+    return codes
+
+
+def _labels(codes: NDArray, words: list[str], kind_of: NDArray) -> tuple[bool, bool, bool]:
+    """Whether the first row and first column are labels, and whether the last column is remarks."""
+
+    def numbers(line: NDArray) -> NDArray[np.float64]:
+        return np.array([number(words[code].replace(",", "."), ".") for code in line], float)
+
+    def counts_off(line: NDArray, rest: NDArray) -> bool:
+        found = numbers(line)
+        if len(line) < 3 or not rest.size or found[0] not in (0, 1):
+            return False
+        # So short a run as 0, 1, 2 may well be classes, if its last turns up again.
+        return bool((np.diff(found) == 1).all()) and (len(line) > 4 or line[-1] not in rest)
+
+    def is_axis(line: NDArray) -> bool:
+        steps = np.diff(numbers(line))
+        return len(line) > 1 and bool((steps > 0).all() or (steps < 0).all())
+
+    def is_words(column: NDArray) -> bool:
+        _, values, texts = np.bincount(kind_of[column], minlength=3)
+        return bool(codes.shape[1] > 1 and texts > 1 and not values)
+
+    remarks, named_rows = is_words(codes[:, -1]), is_words(codes[:, 0])
+    corner = kind_of[codes[0, 0]]
+    side_below_corner = (
+        corner == _EMPTY if named_rows else corner != _VALUE and is_axis(codes[1:, 0])
+    )
+    if side_below_corner and is_axis(codes[0, 1:]):
+        return True, True, remarks
+    numbered_rows = counts_off(codes[:, 0], codes[:, 1:])
+    return counts_off(codes[0], codes[1:]), named_rows or numbered_rows, remarks

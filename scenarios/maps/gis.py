@@ -1,0 +1,80 @@
+"""What needs rasterio's projections and its drawing of polygons."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from scenarios.errors import InputError
+from scenarios.maps.frame import Frame, in_degrees
+from scenarios.maps.source import Mask, Polygons
+
+
+@contextmanager
+def gdal(purpose: str) -> Iterator[Any]:
+    """Give rasterio, with GDAL's complaints kept off the terminal and raised as InputError."""
+    try:
+        import rasterio
+        import rasterio.features
+        import rasterio.warp
+        from rasterio._err import CPLE_BaseError  # GDAL's own errors have no public base
+    except ImportError:
+        raise InputError(
+            f'{purpose} needs the gis extra. In refugia\'s folder, run: pip install ".[gis]"'
+        ) from None
+    try:
+        with rasterio.Env():
+            yield rasterio
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, CPLE_BaseError) as error:
+        raise InputError(
+            f"{purpose} failed ({error.__cause__ or error}). Export the map from your GIS again."
+        ) from None
+
+
+def same_crs(one: str | None, other: str | None) -> bool:
+    """A map that names no coordinate system is taken to share the other's."""
+    if one is None or other is None or one == other:
+        return True
+    with gdal("comparing the two maps' coordinate systems") as rasterio:
+        return rasterio.CRS.from_wkt(one) == rasterio.CRS.from_wkt(other)
+
+
+def reframed(frame: Frame, crs: str | None) -> Frame:
+    """The least frame in `crs` that holds `frame`."""
+    if same_crs(frame.crs, crs):
+        return frame
+    with gdal("converting between the two maps' coordinate systems") as rasterio:
+        left, bottom, right, top = rasterio.warp.transform_bounds(frame.crs, crs, *frame.bounds)
+    return Frame(left, bottom, right + 360 * (right < left), top, crs)
+
+
+def reproject(mask: Mask, frame: Frame, onto: Frame, shape: tuple[int, int]) -> Mask:
+    result = np.zeros(shape, np.uint8)
+    with gdal("reprojecting the map") as rasterio:
+        rasterio.warp.reproject(
+            mask.view(np.uint8),
+            result,
+            src_transform=rasterio.Affine(*frame.affine(*mask.shape)),
+            src_crs=frame.crs,
+            dst_transform=rasterio.Affine(*onto.affine(*shape)),
+            dst_crs=onto.crs,
+            resampling=rasterio.warp.Resampling.nearest,
+        )
+    return result.view(np.bool_)
+
+
+def fill(polygons: Polygons, frame: Frame, shape: tuple[int, int]) -> Mask:
+    """The sites whose centres lie in any polygon, given a frame in the polygons' coordinates."""
+    turns = (-360, 0, 360) if in_degrees(polygons.crs) else (0,)
+    geometries = [
+        {"type": "Polygon", "coordinates": [np.add(ring, (turn, 0)).tolist() for ring in rings]}
+        for rings in polygons.rings
+        for turn in turns
+        if rings[0][:, 0].min() + turn < frame.right and rings[0][:, 0].max() + turn > frame.left
+    ]
+    if not geometries:
+        return np.zeros(shape, bool)
+    with gdal("drawing the polygons") as rasterio:
+        transform = rasterio.Affine(*frame.affine(*shape))
+        return rasterio.features.geometry_mask(geometries, shape, transform, invert=True)

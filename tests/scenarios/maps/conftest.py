@@ -1,0 +1,27 @@
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from scenarios.maps import MapSource
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text, bytes, JSON, a picture or an array, and give its MapSource."""
+
+    def write(content, name="map", **settings):
+        path = tmp_path / name
+        with path.open("wb") as file:
+            if isinstance(content, Image.Image):
+                content.save(file, "PNG")
+            elif isinstance(content, np.ndarray):
+                np.save(file, content)
+            elif isinstance(content, dict):
+                file.write(json.dumps(content).encode())
+            else:
+                file.write(content.encode() if isinstance(content, str) else content)
+        return MapSource(path, **settings)
+
+    return write
