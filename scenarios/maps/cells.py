@@ -93,6 +93,8 @@ def _tidy(word: str) -> str:
 
 def number(word: str, mark: str) -> float | None:
     """What a cell spells with this decimal mark: NaN for no data, and None for anything else."""
+    if word.removeprefix("-").replace(mark, "", 1).isdecimal():  # a grid of depths has millions
+        return float(word.replace(",", "."))
     word = word.lower()
     if _NUMBER[mark].fullmatch(word):
         return float(re.sub(rf"[^-+\de{mark}]", "", word).replace(",", "."))

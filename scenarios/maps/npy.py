@@ -13,7 +13,7 @@ def read_npy(path: Path) -> Raster:
     try:
         # Mapping the file reads only its header, and never unpickles.
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, EOFError, TokenError):
+    except (OSError, ValueError, EOFError, SyntaxError, TokenError):
         raise InputError(
             f"{path} is damaged, or holds Python objects. Save a plain array of numbers with "
             "numpy.save."
