@@ -43,7 +43,7 @@ def pair_closure(table: RuleTable, habitat: Habitat) -> Closure:
         return mixed_closure(table, habitat)
     shares, looks = zone_shares(habitat), look_shares(habitat)
     zones = np.flatnonzero(shares)
-    looks = looks[np.ix_(zones, [*zones, LAND])]
+    looks = looks[zones][:, np.append(zones, LAND)]
     count, neighbours = len(table.states), len(habitat.offsets)
     pairs = _pairs(count, tuple(map(tuple, looks > 0)))
     kinds = pairs.ends.shape[1]

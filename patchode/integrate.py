@@ -70,12 +70,17 @@ def _solve(
     def slope(elapsed: float, point: Vector) -> Vector:
         values = point * moving
         np.exp(np.minimum(np.maximum(point, _LOG_FLOOR), _LOG_CEILING), out=values, where=logged)
-        change = np.concatenate([system.rates(values[:size]), system.harvest(values[:size])])
+        state = values[..., :size]
+        change = np.concatenate([system.rates(state), system.harvest(state)], axis=-1)
         np.divide(change, values, out=change, where=logged)
         if np.isnan(change).any():
             raise SolverError(f"the equations have no value near t = {start + elapsed:.6g}")
         # A trial step may overshoot a recovery by far. LSODA retries only if the slope is finite.
         return np.minimum(np.maximum(change, -_STEEPEST), _STEEPEST)
+
+    def jacobian(elapsed: float, point: Vector) -> Matrix:
+        # By a complex step: differences would lose the slow rates among the fast ones.
+        return slope(elapsed, point + 1e-20j * np.eye(len(point))).imag.T / 1e-20
 
     def lowest_stock(_: float, point: Vector) -> float:
         return point[stocks].min()
@@ -91,6 +96,7 @@ def _solve(
             (0, times[-1] - start),
             first,
             method="LSODA",
+            jac=jacobian,
             t_eval=times - start,
             events=lowest_stock if stocks else None,
             rtol=_TOLERANCE / 100,

@@ -46,13 +46,13 @@ class System:
     # have no derivative where it is absent.
     clustered: bool = False
 
-    def jacobian(self, state: Vector) -> Matrix:
-        """∂rates[i]/∂x[j] as [..., i, j], exact to rounding.
+    def jacobian(self, state: Vector, columns: Mask | slice = slice(None)) -> Matrix:
+        """∂rates[i]/∂x[j] as [..., i, j], exact to rounding, for every j or those in `columns`.
 
         Im f(x + ih)/h subtracts nothing, so h can be far too small to feel curvature or a kink.
         """
-        step = np.where(state == 0, 1e-100, 1e-20 * state)[..., None]
-        nudged = state[..., None, :] + 1j * step * np.eye(len(self.variables))
+        step = np.where(state == 0, 1e-100, 1e-20 * state)[..., columns, None]
+        nudged = state[..., None, :] + 1j * step * np.eye(len(self.variables))[columns]
         return np.swapaxes(self.rates(nudged).imag / step, -1, -2)
 
     def reachable(self, present: Mask) -> Mask:

@@ -1,0 +1,112 @@
+"""The faces of a system: the sets of populations that can exist without giving rise to others.
+
+Every equilibrium lies inside exactly one face, so searching them all finds the boundary ones too.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from patchode.system import Mask, Matrix, Population, SolverError, System, Vector
+
+MOST_FACES = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Invader:
+    """Absent populations that give rise to one another, and so invade or fail together."""
+
+    name: str
+    own: Mask  # their variables
+    added: Mask  # those and the variables of whatever else they give rise to
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    present: Mask
+    invaders: tuple[Invader, ...]
+    members: Matrix  # [population present, variable present]: 1 where it belongs
+    # [variable present, variable present]: 1 across the least set that holds the first and can
+    # die out while the rest persist. A variable that cannot die out has no kin.
+    kin: Matrix
+
+    def embed(self, values: Vector) -> Vector:
+        """Whole states [..., variable] from the values of the variables present."""
+        state = np.zeros((*values.shape[:-1], len(self.present)))
+        state[..., self.present] = values
+        return state
+
+    def abundance(self, system: System, values: Vector) -> Vector:
+        """The size of each population present, as a share of its scale."""
+        return (values @ self.members.T) / (self.members @ system.scale[self.present])
+
+
+def faces(system: System, without: Collection[str] = ()) -> list[Face]:
+    """Every face that can fill the pools, smallest first, leaving out the populations named."""
+    members = np.zeros((len(system.populations), len(system.variables)), bool)
+    for row, population in zip(members, system.populations, strict=True):
+        row[list(population.variables)] = True
+    banned = members[[population.name in without for population in system.populations]].any(axis=0)
+
+    found, waiting = [], [_closed(system, members, np.zeros(len(members), bool))]
+    arrivals: dict[bytes, list[Mask]] = {waiting[0].tobytes(): []}  # what leads into each face
+    while waiting:
+        present = waiting.pop(min(range(len(waiting)), key=lambda index: waiting[index].sum()))
+        invaders = _invaders(system, members, present, banned)
+        fills_pools = all(present[list(pool)].any() for pool in system.pools)
+        for invader in invaders:
+            larger = present | invader.added
+            if larger.tobytes() not in arrivals:
+                arrivals[larger.tobytes()] = []
+                waiting.append(larger)
+            if fills_pools:
+                arrivals[larger.tobytes()].append(invader.added)
+        if len(arrivals) > MOST_FACES:
+            raise SolverError(
+                f"over {MOST_FACES} combinations of populations could each hold an equilibrium, "
+                "too many to search: use fewer cages or species"
+            )
+        if fills_pools and not (present & banned).any():
+            kin = np.zeros((len(present), len(present)))
+            for added in sorted(arrivals[present.tobytes()], key=np.count_nonzero, reverse=True):
+                kin[added] = added
+            living = members[(members & present).any(axis=1)][:, present].astype(float)
+            found.append(Face(present, invaders, living, kin[np.ix_(present, present)]))
+    return found
+
+
+def _closed(system: System, members: Mask, populations: Mask) -> Mask:
+    """The variables present once these populations have given rise to all that they can."""
+    while True:
+        present = system.reachable(~members[~populations].any(axis=0))
+        grown = populations | (members & present).any(axis=1)
+        if (grown == populations).all():
+            return present
+        populations = grown
+
+
+def _invaders(system: System, members: Mask, present: Mask, banned: Mask) -> tuple[Invader, ...]:
+    living = (members & present).any(axis=1)
+    groups: dict[bytes, list[int]] = {}  # the absent populations, by the variables that they add
+    for absent in np.flatnonzero(~living):
+        added = _closed(system, members, living | (np.arange(len(living)) == absent)) & ~present
+        if not (added & banned).any():
+            groups.setdefault(added.tobytes(), []).append(absent)
+    return tuple(
+        Invader(
+            describe(system, [system.populations[index] for index in group]),
+            own=np.frombuffer(added, bool) & members[group].any(axis=0),
+            added=np.frombuffer(added, bool),
+        )
+        for added, group in groups.items()
+    )
+
+
+def describe(system: System, populations: Collection[Population]) -> str:
+    """Name these populations, with their places only where other places are left out."""
+    partial = {each.name for each in system.populations if each not in populations}
+    names = (
+        f"{each.name} ({each.place})" if each.name in partial else each.name for each in populations
+    )
+    return ", ".join(dict.fromkeys(names))

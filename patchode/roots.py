@@ -1,0 +1,85 @@
+"""Newton's method for the equilibria inside one face.
+
+It solves for zero growth per head, which the equilibria of smaller faces do not satisfy. The
+heads counted are those of a variable's whole kin, not its own: a variable that lives on inflow
+from its kin then keeps an equation that is nearly linear. Steps are relative, δ log x, so a rare
+population is found as accurately as a common one.
+"""
+
+import numpy as np
+
+from patchode.faces import Face
+from patchode.system import Matrix, System, Vector
+
+TOLERANCE = 1e-12  # on each equation, relative to its largest sensitivity to log x
+_ITERATIONS = 40
+
+
+def constraints(system: System, face: Face) -> tuple[Matrix, Vector]:
+    """A and b of the linear conditions A x = b on the variables present: pools, then sections."""
+    sections = sections_in(system, face)
+    rows = np.zeros((len(system.pools) + len(sections), len(system.variables)))
+    totals = np.zeros(len(rows))
+    for index, pool in enumerate(system.pools):
+        rows[index, list(pool)], totals[index] = 1, system.scale[pool[0]]
+    for index, section in enumerate(sections, len(system.pools)):
+        rows[index] = section
+    return rows[:, face.present], totals
+
+
+def sections_in(system: System, face: Face) -> list[Vector]:
+    return [section for section in system.sections if section[face.present].any()]
+
+
+def restricted(system: System, face: Face, values: Vector) -> tuple[Vector, Matrix]:
+    """The rates and the Jacobian of the variables present."""
+    state, present = face.embed(values), face.present
+    return system.rates(state)[..., present], system.jacobian(state, present)[..., present, :]
+
+
+def residual(system: System, face: Face, values: Vector) -> Vector:
+    """The rates and then the error in each constraint."""
+    rows, totals = constraints(system, face)
+    return np.append(system.rates(face.embed(values))[face.present], rows @ values - totals)
+
+
+def linearise(system: System, face: Face, values: Vector) -> tuple[Vector, Matrix, Vector]:
+    """The residual and its derivative in log x, both divided by each equation's size; that size."""
+    rates, jacobian = restricted(system, face, values)
+    rows, totals = constraints(system, face)
+    heads = values @ face.kin.T
+    # With n heads, n · d(f/n) = df − (f/n) dn.
+    jacobian = jacobian - (rates / np.where(heads == 0, 1, heads))[..., None] * face.kin
+    across = values[..., None, :]
+    slope = np.concatenate([jacobian * across, rows * across], axis=-2)
+    error = np.concatenate([rates, values @ rows.T - totals], axis=-1)
+    size = np.maximum(np.abs(slope).max(axis=-1, initial=0), np.abs(error))
+    size[size == 0] = 1
+    return error / size, slope / size[..., None], size
+
+
+def newton(system: System, face: Face, starts: Matrix) -> Matrix:
+    """The root that each start [start, variable present] converges to, or a row of NaN."""
+    roots, values = np.full_like(starts, np.nan), starts
+    running, scale = np.arange(len(starts)), system.scale[face.present]
+    for _ in range(_ITERATIONS):
+        error, slope, _ = linearise(system, face, values)
+        # Least squares, as the equations outnumber the unknowns; the slight damping makes
+        # the step the shortest one where equilibria form a line.
+        transposed = np.swapaxes(slope, -1, -2)
+        normal = transposed @ slope + 1e-14 * np.eye(len(scale))
+        step = -np.linalg.solve(normal, transposed @ error[..., None])[..., 0]
+        done = np.abs(error).max(axis=-1) < TOLERANCE
+        roots[running[done]] = values[done]
+        values = values * np.clip(1 + step, 0.1, 10)
+        hopeful = ~done & ((values > 1e-18 * scale) & (values < 1e9 * scale)).all(axis=-1)
+        running, values = running[hopeful], values[hopeful]
+        if not len(running):
+            break
+    return roots
+
+
+def dimension(system: System, face: Face, root: Vector) -> int:
+    """Of the set of equilibria through this one: 0 if it is isolated in its face."""
+    _, slope, _ = linearise(system, face, root)
+    return int((np.linalg.svd(slope, compute_uv=False) < 10 * TOLERANCE).sum())

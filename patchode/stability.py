@@ -1,0 +1,114 @@
+"""The stability of an equilibrium: among the populations present, and against each invader.
+
+No absent population feels those present except through its own growth rate, so the Jacobian is
+block triangular and the two questions separate.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+
+from patchode.faces import Face, Invader
+from patchode.roots import constraints, sections_in
+from patchode.system import Matrix, SolverError, System, Vector
+
+Stability = Literal["stable", "unstable", "neutral"]
+Eigenvalues = NDArray[np.complex128]
+
+NEUTRAL = 1e-9  # a growth rate nearer to 0 than this counts as 0
+_TRACE = 1e-20  # an invader this rare, as a share of the scale, does not feel its own kind's total
+
+
+@dataclass(frozen=True, eq=False)
+class Invasion:
+    invader: Invader
+    rate: float  # of the invader itself, while rare
+    leading: float  # the fastest rate among it and whatever it gives rise to
+    shape: Vector  # how the fastest mode is spread over the added variables, relative to scale
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Eigenvalues are sorted by falling real part."""
+
+    inside: Eigenvalues  # of disturbances to the populations present
+    invasions: tuple[Invasion, ...]
+    eigenvalues: Eigenvalues  # all: those inside, the absent populations', and a 0 per section
+
+    @property
+    def stability(self) -> Stability:
+        leading = max([*self.inside.real, *(each.rate for each in self.invasions)], default=-1)
+        return "unstable" if leading > NEUTRAL else "stable" if leading < -NEUTRAL else "neutral"
+
+
+def spectrum(system: System, face: Face, values: Vector, near: Spectrum | None = None) -> Spectrum:
+    """`near`, the spectrum of a nearby equilibrium in the same face, only speeds the work."""
+    state = face.embed(values)
+    jacobian = system.jacobian(state) * system.scale / system.scale[:, None]
+    rows = constraints(system, face)[0] * system.scale[face.present]
+    free = null_space(rows) if len(rows) else np.eye(len(values))
+    inside = np.linalg.eigvals(free.T @ jacobian[np.ix_(face.present, face.present)] @ free)
+
+    if system.clustered:
+        shapes = [each.shape for each in near.invasions] if near else [None] * len(face.invaders)
+        invasions = [
+            _clustered_invasion(system, state, invader, shape)
+            for invader, shape in zip(face.invaders, shapes, strict=True)
+        ]
+        outside = np.array([each.rate for each in invasions])
+    else:
+        invasions = [
+            _invasion(invader, jacobian[np.ix_(invader.added, invader.added)])
+            for invader in face.invaders
+        ]
+        absent = np.zeros_like(face.present)
+        for invader in face.invaders:
+            absent |= invader.added
+        outside = np.linalg.eigvals(jacobian[np.ix_(absent, absent)])
+    everything = np.concatenate([inside, outside, np.zeros(len(sections_in(system, face)))])
+    return Spectrum(_falling(inside), tuple(invasions), _falling(everything))
+
+
+def _falling(eigenvalues: NDArray[np.inexact]) -> Eigenvalues:
+    return np.sort(eigenvalues.astype(np.complex128))[::-1]
+
+
+def _invasion(invader: Invader, block: Matrix) -> Invasion:
+    """From the Jacobian among the variables that the invader adds."""
+    rates, modes = np.linalg.eig(block)
+    leading, shape = rates.real.max(), np.abs(modes[:, rates.real.argmax()])
+    own = invader.own[invader.added]
+    feeds_back = block[np.ix_(own, ~own)].any()
+    rate = leading if feeds_back else np.linalg.eigvals(block[np.ix_(own, own)]).real.max()
+    return Invasion(invader, float(rate), float(leading), shape / shape.sum())
+
+
+def _clustered_invasion(
+    system: System, state: Vector, invader: Invader, shape: Vector | None
+) -> Invasion:
+    """The growth rate of a rare invader once its local structure has settled.
+
+    However rare it is, its neighbours are often its own offspring. Its equations u' = g(u) are
+    then homogeneous of degree one but not linear, and we need the shape with g(u) = λ u. Since
+    g(u) = J(u) u, inverse iteration with J(u) is an implicit step along those equations, and the
+    shift lengthens the step as the shape settles.
+    """
+    added, scale = invader.added, system.scale[invader.added]
+    shape = np.ones(len(scale)) if shape is None else np.maximum(shape, 1e-9)
+    for _ in range(300):
+        shape = shape / shape.sum()
+        seeded = state.copy()
+        seeded[added] = _TRACE * scale * shape
+        block = system.jacobian(seeded, added)[added] * scale / scale[:, None]
+        growth = block @ shape
+        rate = float(growth.sum())
+        unsettled = np.abs(growth - rate * shape).sum()
+        if unsettled <= 1e-13 * np.abs(block).max():
+            return Invasion(invader, rate, rate, shape)
+        shift = max(np.linalg.eigvals(block).real.max(), rate) + unsettled
+        stepped = np.linalg.solve(shift * np.eye(len(shape)) - block, shape)
+        shape = np.maximum(stepped / stepped.sum(), np.maximum(shape / 100, 1e-30))
+    raise SolverError(f"the local structure of rare {invader.name} does not settle")
