@@ -1,5 +1,6 @@
 """A scenario: validated settings, with the maps that they name."""
 
+import contextlib
 import functools
 import secrets
 from collections.abc import Mapping
@@ -65,10 +66,10 @@ def build(
     name: str, data: dict[str, Any], atlas: places.Atlas, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     if overrides and "model" not in overrides:
-        try:  # With the defaults filled in, an override can reach into a list that was left out.
+        # With the defaults filled in, an override can reach into a list that was left out.
+        # If the file is faulty, the overrides may be the mend; if not, the error comes again.
+        with contextlib.suppress(InputError):
             data = validate(data).model_dump(exclude_none=True)
-        except InputError:
-            pass  # The overrides may be the mend. If not, the same error comes again below.
     data = keys.with_values(data, _anchored(overrides or {}))
     if "seed" in data:
         return _resolve(name, data, atlas, False)

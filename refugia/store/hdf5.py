@@ -25,20 +25,24 @@ def versions() -> dict[str, str]:
     return {"refugia": refugia.__version__, "python": platform.python_version(), **packages}
 
 
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The attributes of every result."""
+    return {
+        "format": "refugia",
+        "format_version": FORMAT_VERSION,
+        "name": scenario.name,
+        "model": scenario.given["model"],
+        "scenario": scenario.toml,
+        "seed": scenario.seed,
+        "versions": json.dumps(versions()),
+        "stop_reason": "completed",
+    }
+
+
 def write_head(path: Path, scenario: Scenario, layout: Layout) -> None:
     """A file with its attributes, coordinates and maps, and room for what the run computes."""
     with h5py.File(path, "w", locking=False, track_order=True) as file:
-        file.attrs.update(
-            format="refugia",
-            format_version=FORMAT_VERSION,
-            name=scenario.name,
-            model=scenario.given["model"],
-            scenario=scenario.toml,
-            seed=scenario.seed,
-            versions=json.dumps(versions()),
-            stop_reason="completed",
-            **layout.attributes,
-        )
+        file.attrs.update(describe(scenario) | layout.attributes)
         for name, values in layout.coordinates.items():
             file.create_dataset(name, data=_storable(values)).make_scale(name)
         for name, variable in layout.variables.items():

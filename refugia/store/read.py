@@ -1,11 +1,12 @@
 """Opening result files, finished or not."""
 
 import json
+import os
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Union
 
 import h5py
 
@@ -21,6 +22,8 @@ from scenarios.scenario import Scenario, build
 
 if TYPE_CHECKING:
     import xarray as xr
+
+Result = Union[PathLike, "xr.Dataset"]
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -78,10 +81,8 @@ def latest(source: PathLike) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         if journal.head.exists():
             so_far = Path(folder, path.name)
-            try:
+            with suppress(FileNotFoundError):  # it finished as we read
                 journal.assemble(so_far, "running" if holder_of(journal.folder) else "interrupted")
-            except FileNotFoundError:
-                pass  # it finished as we read
             # A run that ends removes its head first; without it, pieces may have gone missing.
             if journal.head.exists():
                 path = so_far
@@ -137,3 +138,14 @@ def stored_design(source: Any) -> dict[str, Any] | None:
 def _described_in(path: Path) -> Path:
     head = parts_of(path) / "head.h5"
     return head if head.exists() else path
+
+
+@contextmanager
+def as_dataset(result: Result) -> Iterator["xr.Dataset"]:
+    if isinstance(result, str | os.PathLike):
+        with open_result(result) as dataset:
+            yield dataset
+    elif "kind" in getattr(result, "attrs", ()):
+        yield result
+    else:
+        raise InputError("Give a result file, or a Dataset as a refugia function returned it.")

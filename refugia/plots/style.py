@@ -1,0 +1,115 @@
+"""The look that all figures share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from viewer.palette import INK, MUTED
+
+RC: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.7,
+    "axes.xmargin": 0,
+    "axes.formatter.useoffset": False,
+    "text.color": INK,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "lines.linewidth": 1.6,
+    "legend.frameon": False,
+    "image.cmap": "cividis",
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # journals ask for text that can be edited
+}
+CLOSURE_LINES: dict[str, dict[str, Any]] = {
+    "paper": {"color": MUTED, "linestyle": (0, (1, 1.4)), "linewidth": 1.7},
+    "mixed": {"color": INK, "linestyle": (0, (5, 2.5)), "linewidth": 1.0},
+    "pair": {"color": INK, "linestyle": "solid", "linewidth": 0.8},
+}
+_MOST_TIMES = 2000
+
+
+def new_figure(result: xr.Dataset, about: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    reason = result.attrs.get("stop_reason", "completed")
+    title = f"{result.attrs['name']}: {about}" + (f" ({reason})" if reason != "completed" else "")
+    figure.suptitle(title, x=0.008, ha="left", fontsize=11, fontweight="bold", parse_math=False)
+    return figure
+
+
+def panels(figure: FigureBase, count: int, most_columns: int = 3, **options: Any) -> list[Axes]:
+    rows, columns = grid_shape(count, most_columns)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def grid_shape(count: int, most_columns: int = 3) -> tuple[int, int]:
+    rows = math.ceil(count / most_columns)
+    return rows, math.ceil(count / rows)
+
+
+def legend(figure: FigureBase, handles: Sequence[Artist], columns: int = 8) -> None:
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=grid_shape(len(handles), columns)[1]
+    )
+
+
+def line_key(label: str, **style: Any) -> Line2D:
+    return Line2D([], [], label=label, **style)
+
+
+def patch_key(label: str, colour: str, alpha: float = 1, edge: str = "none") -> Patch:
+    return Patch(facecolor=colour, edgecolor=edge, linewidth=0.5, alpha=alpha, label=label)
+
+
+def mean_with_band(axes: Axes, x: Any, samples: xr.DataArray, colour: Any, **style: Any) -> None:
+    """The mean over replicates, in the band that holds the middle 90% of them."""
+    low, high = quantiles(samples, (0.05, 0.95))
+    axes.fill_between(x, low, high, color=colour, alpha=0.22, linewidth=0)
+    axes.plot(x, samples.mean("replicate"), color=colour, **style)
+
+
+def quantiles(samples: xr.DataArray, levels: Sequence[float]) -> np.ndarray:
+    """[level, the other axis], passing over replicates that did not get that far."""
+    values = samples.transpose("replicate", ...).values
+    reached = ~np.isnan(values).all(axis=0)
+    found = np.full((len(levels), values.shape[1]), np.nan)
+    if reached.any():
+        found[:, reached] = np.nanquantile(values[:, reached], levels, axis=0)
+    return found
+
+
+def thinned(result: xr.Dataset) -> xr.Dataset:
+    """No more times than a page can show, the last among them."""
+    size = result.sizes["time"]
+    if size <= _MOST_TIMES:
+        return result
+    return result.isel(time=np.unique(np.linspace(0, size - 1, _MOST_TIMES).astype(int)))
+
+
+def from_zero(axes: Axes) -> None:
+    """Leave a sliver under 0, so that a population that has died out is still seen."""
+    top = max(axes.dataLim.y1, 0) * 1.06 if np.isfinite(axes.dataLim.y1) else 0
+    top = top if top > 1e-12 else 1
+    axes.set_ylim(-0.02 * top, top)
+
+
+def note(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=MUTED)

@@ -1,0 +1,150 @@
+"""A sweep: response curves for one axis, heat maps for two, scatter plots for a hypercube."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from refugia.plots import style
+from viewer.palette import MUTED, species_colour
+
+_MOST_POPULATIONS = 12
+
+
+def draw(result: xr.Dataset) -> Figure:
+    keys = list(json.loads(result.attrs["design"])["keys"])
+    keys = [key for key in keys if result[key].size > 1] or keys[:1]
+    along = list(dict.fromkeys(result[key].dims[0] for key in keys))
+    what = str(result["final"].dims[-1])
+    responses = {
+        "final density" if what == "species" else "final abundance": result["final"],
+        "catch per unit of time" + " and site" * (what == "species"): result["catch_rate"],
+    }
+    for label, values in responses.items():
+        values = values.isel({dim: 0 for dim in values.dims[:-2] if dim not in along})
+        responses[label] = values.rename({what: "name"})[..., :_MOST_POPULATIONS].load()
+    if "sample" in along:
+        return _scatter(result, responses, keys)
+    if len(keys) == 2:
+        return _heat_maps(result, responses, keys)
+    return _curves(result, responses, keys)
+
+
+def positions(
+    axes: Axes, values: xr.DataArray, axis: str = "x", evenly: bool = False
+) -> np.ndarray:
+    """Label an axis with a key. Text, and numbers if `evenly`, go at 0, 1, 2, …."""
+    given, side = values.values, getattr(axes, f"{axis}axis")
+    side.set_label_text(str(values.name), parse_math=False)
+    if given.dtype.kind in "if" and not evenly:
+        ratios = given[1:] / given[:-1] if given.min() > 0 else np.ones(1)
+        if len(given) > 2 and np.allclose(ratios, ratios[0]) and given.max() > 20 * given.min() > 0:
+            getattr(axes, f"set_{axis}scale")("log")
+        return given
+    ticks = np.arange(0, len(given), -(-len(given) // 6) if given.dtype.kind in "if" else 1)
+    labels = [
+        f"{value:.3g}" if given.dtype.kind == "f" else str(value)[-24:] for value in given[ticks]
+    ]
+    side.set_ticks(ticks, labels, parse_math=False)
+    return np.arange(len(given))
+
+
+def _sorted(values: xr.DataArray, keys: list[str]) -> xr.DataArray:
+    return values.sortby([key for key in keys if values[key].dtype.kind in "if"])
+
+
+def _curves(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: list[str]) -> Figure:
+    """With three axes or more, each curve pools the other axes with the replicates."""
+    about = "response" if len(keys) == 1 else "response to each key, pooled over the others"
+    size = (9, 3.8) if len(keys) == 1 else (3.2 * len(keys), 6)
+    figure = style.new_figure(result, about, *size)
+    grid = figure.subplots(1, 2)[:, None] if len(keys) == 1 else figure.subplots(2, len(keys))
+    for row, (label, values) in zip(grid, responses.items(), strict=True):
+        for axes, key in zip(row, keys, strict=True):
+            ordered = _sorted(values, [key]).transpose("name", key, ...)
+            x = positions(axes, ordered[key])
+            for index, one in enumerate(ordered.values):
+                samples = xr.DataArray(one.reshape(len(x), -1), dims=(key, "replicate"))
+                if np.nan_to_num(one).any() or label.startswith("final"):
+                    _response(
+                        axes, x, samples, species_colour(index), ordered[key].dtype.kind in "if"
+                    )
+            axes.set_ylabel(label)
+            axes.margins(x=0.03 if ordered[key].dtype.kind in "if" else 0.2)
+            style.from_zero(axes)
+    names = [
+        style.line_key(name, color=species_colour(i))
+        for i, name in enumerate(values["name"].values)
+    ]
+    band = [style.patch_key("90% of runs", MUTED, 0.22)] * (samples.sizes["replicate"] > 1)
+    style.legend(figure, [*names, *band])
+    return figure
+
+
+def _response(axes: Axes, x: np.ndarray, samples: xr.DataArray, colour: str, joined: bool) -> None:
+    if joined and len(x) > 1:
+        style.mean_with_band(
+            axes, x, samples, colour, marker="o" if len(x) <= 40 else "", markersize=3
+        )
+    else:
+        axes.vlines(
+            x, *style.quantiles(samples, (0.05, 0.95)), color=colour, alpha=0.22, linewidth=10
+        )
+        axes.plot(x, samples.mean("replicate"), "o", color=colour)
+
+
+def _heat_maps(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: list[str]) -> Figure:
+    maps = [
+        (label, _sorted(one.mean("replicate"), keys))
+        for label, values in responses.items()
+        for one in values.transpose("name", ...)
+        if label.startswith("final") or (one > 0).any()
+    ]
+    rows, columns = style.grid_shape(len(maps))
+    figure = style.new_figure(
+        result, "means over replicates", max(6, 3.7 * columns), 2.9 * rows + 0.4
+    )
+    for axes, (label, mean) in zip(style.panels(figure, len(maps)), maps, strict=True):
+        image = axes.imshow(
+            mean.transpose(*keys[::-1]), origin="lower", aspect="auto", interpolation="none"
+        )
+        for axis, key in zip("xy", keys, strict=True):
+            positions(axes, mean[key], axis, evenly=True)
+        axes.set_title(str(mean["name"].values))
+        figure.colorbar(image, ax=axes, label=label)
+    return figure
+
+
+def _scatter(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: list[str]) -> Figure:
+    figure = style.new_figure(
+        result, "Latin hypercube, means over replicates", max(6, 3.2 * len(keys)), 6
+    )
+    grid = figure.subplots(2, len(keys), squeeze=False, sharey="row")
+    for row, (label, values) in zip(grid, responses.items(), strict=True):
+        for axes, key in zip(row, keys, strict=True):
+            x = xr.DataArray(positions(axes, result[key]), dims=result[key].dims)
+            for index, one in enumerate(values.transpose("name", ...)):
+                if label.startswith("final") or (one > 0).any():
+                    across, up = (a.values.ravel() for a in xr.broadcast(x, one.mean("replicate")))
+                    axes.plot(
+                        across,
+                        up,
+                        ".",
+                        color=species_colour(index),
+                        markersize=4,
+                        rasterized=len(up) > 2000,
+                    )
+            axes.margins(x=0.04)
+        row[0].set_ylabel(label)
+        style.from_zero(row[0])
+    dot = {"marker": "o", "linestyle": ""}
+    style.legend(
+        figure,
+        [
+            style.line_key(n, color=species_colour(i), **dot)
+            for i, n in enumerate(values["name"].values)
+        ],
+    )
+    return figure
