@@ -1,0 +1,97 @@
+"""The noisy cages: Euler–Maruyama for three cages with shared noise, per path and step."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from benchmarks.common import Row, best_time
+from patchode.cages import Cages
+from patchode.sde import Extinction, Noise, Paths
+
+CAGES = Cages(
+    r=np.array([0.5, 0.4, 0.3]),
+    K=np.array([10.0, 8.0, 6.0]),
+    a=np.array([0.2, 0.3, 0.4]),
+    gamma=np.full(3, 0.05),
+    mu=np.full(3, 0.1),
+    nu=np.full(3, 0.02),
+    migration=0.03 * (1 - np.eye(3)),
+)
+RATES = (CAGES.r, CAGES.K, CAGES.a, CAGES.gamma, CAGES.mu, CAGES.nu, CAGES.migration)
+START = np.array([2.4, 1.8, 2.4, 13 / 15, 2.4, 0.4])
+SIGMA, STEP, STEPS = 0.2, 0.01, 20_000
+
+
+@njit(cache=True, error_model="numpy")
+def plain_loop(rates, start, count, generator):
+    """One path at a time, allocating nothing per step. It keeps no yields and no minima."""
+    r, capacity, a, gamma, mu, nu, migration = rates
+    crowding, prey_growth, predator_loss = r / capacity, r - nu - migration.sum(axis=1), mu + nu
+    final, old, x = np.empty((count, len(start))), np.empty(len(r)), np.empty(len(start))
+    for path in range(count):
+        x[:] = start
+        for _ in range(STEPS):
+            for i in range(len(r)):
+                old[i] = x[2 * i]
+            for i in range(len(r)):
+                n, m, arrivals = old[i], x[2 * i + 1], 0.0
+                for j in range(len(r)):
+                    arrivals += migration[j, i] * old[j]
+                shock = SIGMA * np.sqrt(STEP) * generator.standard_normal()
+                dn = n * (prey_growth[i] - crowding[i] * n - a[i] * m) + arrivals
+                dm = m * (gamma[i] * n - predator_loss[i])
+                x[2 * i] = max(0.0, n + dn * STEP + n * shock)
+                x[2 * i + 1] = max(0.0, m + dm * STEP + m * shock)
+        final[path] = x
+    return final
+
+
+def sdeint_path() -> None:
+    import sdeint
+
+    r, capacity, a, gamma, mu, nu, migration = RATES
+    linear = np.diag(r - nu - migration.sum(axis=1)) + migration.T
+    crowding, predator_loss = r / capacity, mu + nu
+    loadings = SIGMA * np.repeat(np.eye(3), 2, axis=0)
+
+    def drift(x, t):
+        n, m, change = x[::2], x[1::2], np.empty(6)
+        change[::2] = linear @ n - n * (crowding * n + a * m)
+        change[1::2] = m * (gamma * n - predator_loss)
+        return change
+
+    sdeint.itoEuler(drift, lambda x, t: x[:, None] * loadings, START, STEP * np.arange(STEPS + 1))
+
+
+def block(count: int, first: int = 0, steps: int = STEPS, **options: Any) -> None:
+    noise = Noise.shared(np.full(6, SIGMA))
+    Paths(CAGES, noise, START, step=STEP, seed=1, count=count, first=first, **options).advance(
+        steps
+    )
+
+
+def blocks_on(threads: int) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(partial(block, 1024), range(0, 8192, 1024)))
+
+
+def measure() -> Iterator[Row]:
+    def nanoseconds(work: Any, count: int) -> float:
+        return 1e9 * best_time(work, repeats=7) / (count * STEPS)
+
+    ours = nanoseconds(partial(block, 2048), 2048)
+    yield Row("SDE, Euler–Maruyama", ours, "ns per path and step")
+    with_rule = nanoseconds(partial(block, 2048, extinction=Extinction(0.05, 10)), 2048)
+    yield Row("SDE, with the extinction rule", with_rule, "ns per path and step")
+    positive = nanoseconds(partial(block, 1024, scheme="positive"), 1024)
+    yield Row("SDE, positive scheme", positive, "ns per path and step")
+    plain = nanoseconds(partial(plain_loop, RATES, START, 512, np.random.default_rng(1)), 512)
+    yield Row("SDE against a plain Numba loop", plain / ours, "×", at_least=4)
+    yield Row("SDE against sdeint", nanoseconds(sdeint_path, 1) / ours, "×", at_least=2000)
+    one, two = (best_time(partial(blocks_on, threads), repeats=7) for threads in (1, 2))
+    yield Row("SDE on two threads", one / two, "×", at_least=1.8)
+    yield Row("SDE set-up", 1e6 * best_time(partial(block, 2**16, steps=0)) / 2**16, "µs per path")
