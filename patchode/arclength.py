@@ -47,7 +47,10 @@ class Curve:
         nudge = min(1e-8 * max(abs(value), 1e-4 * span), span / 2)
         nudged = value + nudge if value + nudge <= self.high else value - nudge
         shifted = residual(self.family(nudged), self.face, values) / weight
-        return error, np.column_stack([slope, (shifted - error) * span / (nudged - value)])
+        drift = (shifted - error) / (nudged - value)
+        # An equation's size includes its sensitivity to the parameter, all that is left at a fold.
+        size = np.maximum(1, np.abs(drift) * max(abs(value), span / 100))
+        return error / size, np.column_stack([slope, drift * span]) / size[:, None]
 
     def correct(
         self, guess: Vector, normal: Vector, iterations: int = 8

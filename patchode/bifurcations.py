@@ -55,7 +55,7 @@ def crossings(curve: Curve, start: Station, end: Station) -> list[Crossing]:
     turns = start.tangent[-1] * end.tangent[-1] < 0
     invaders = len(curve.face.invaders)
     found: list[Crossing] = []
-    for index in changed:
+    for index in changed.tolist():
         station = _zero(curve, start, end, index)
         if min(station.point[-1], 1 - station.point[-1]) < 1e-8:
             continue  # a jump where a rate becomes exactly 0, at the very end of the range

@@ -1,15 +1,16 @@
 """All the feasible equilibria of a system, each with its stability and a verdict in words.
 
 **The search.** It lists every combination of populations that can exist without giving rise to
-others, and in each runs Newton's method from 64 repeatable starts spread over the system's scale,
-most of them first moved some way along the flow, and then from between the roots found.
-Only iterates that satisfy the equations to 1e-12 count.
+others. In each it runs Newton's method from 64 repeatable starts spread over the system's scale,
+most of them first moved some way along the flow, and then from between the roots found. Only
+iterates that satisfy the equations to 1e-12 count.
 
 **What it could miss.** It proves nothing: an equilibrium that attracts none of the starts is
 missed. So is one with a population under 1e-9 of its scale, which is reported as its twin without
 that population, and two within 1e-5 of each other count as one. A line is judged from its corners
-and a few points between them. Where a ratio is conserved (`System.sections`), only one point of
-each line is sought, so a line that is feasible only elsewhere is missed. Cycles are not sought.
+and a few points between them, and one that bends sharply may be listed twice. Where a ratio is
+conserved (`System.sections`), only one point of each line is sought, so a line that is feasible
+only elsewhere is missed. Cycles are not sought.
 """
 
 from collections.abc import Collection
@@ -76,10 +77,15 @@ def _joins(system: System, root: _Root, host: _Root) -> bool:
     if host.dimension == 0 or (root.face.present & ~host.face.present).any():
         return False
     start, scale = root.state[host.face.present], system.scale[host.face.present]
-    chord = np.linspace(start, host.values, 17)[1:]
-    path = np.vstack([start, newton(system, host.face, chord)]) / scale
-    strides = np.linalg.norm(np.diff(path, axis=0), axis=1)
-    return bool((strides < np.linalg.norm(path[-1] - path[0]) / 4).all())
+    for spacing in (np.linspace, np.geomspace):
+        chord = spacing(np.maximum(start, 1e-9 * scale), host.values, 17)[1:]
+        path = np.vstack([start, newton(system, host.face, chord)]) / scale
+        if spacing is np.geomspace and start.all():
+            path = np.log(path)
+        strides = np.linalg.norm(np.diff(path, axis=0), axis=1)
+        if (strides < np.linalg.norm(path[-1] - path[0]) / 4).all():
+            return True
+    return False
 
 
 def _judge(system: System, group: list[_Root]) -> Equilibrium:

@@ -47,7 +47,7 @@ def faces(system: System, without: Collection[str] = ()) -> list[Face]:
     members = np.zeros((len(system.populations), len(system.variables)), bool)
     for row, population in zip(members, system.populations, strict=True):
         row[list(population.variables)] = True
-    banned = members[[population.name in without for population in system.populations]].any(axis=0)
+    banned = np.array([population.name in without for population in system.populations]) @ members
 
     found, waiting = [], [_closed(system, members, np.zeros(len(members), bool))]
     arrivals: dict[bytes, list[Mask]] = {waiting[0].tobytes(): []}  # what leads into each face
@@ -71,7 +71,7 @@ def faces(system: System, without: Collection[str] = ()) -> list[Face]:
             kin = np.zeros((len(present), len(present)))
             for added in sorted(arrivals[present.tobytes()], key=np.count_nonzero, reverse=True):
                 kin[added] = added
-            living = members[(members & present).any(axis=1)][:, present].astype(float)
+            living = members[members @ present][:, present].astype(float)
             found.append(Face(present, invaders, living, kin[np.ix_(present, present)]))
     return found
 
@@ -79,17 +79,17 @@ def faces(system: System, without: Collection[str] = ()) -> list[Face]:
 def _closed(system: System, members: Mask, populations: Mask) -> Mask:
     """The variables present once these populations have given rise to all that they can."""
     while True:
-        present = system.reachable(~members[~populations].any(axis=0))
-        grown = populations | (members & present).any(axis=1)
+        present = system.reachable(~(~populations @ members))
+        grown = populations | (members @ present)
         if (grown == populations).all():
             return present
         populations = grown
 
 
 def _invaders(system: System, members: Mask, present: Mask, banned: Mask) -> tuple[Invader, ...]:
-    living = (members & present).any(axis=1)
+    living = members @ present
     groups: dict[bytes, list[int]] = {}  # the absent populations, by the variables that they add
-    for absent in np.flatnonzero(~living):
+    for absent in np.flatnonzero(~living).tolist():
         added = _closed(system, members, living | (np.arange(len(living)) == absent)) & ~present
         if not (added & banned).any():
             groups.setdefault(added.tobytes(), []).append(absent)

@@ -54,6 +54,10 @@ def linearise(system: System, face: Face, values: Vector) -> tuple[Vector, Matri
     slope = np.concatenate([jacobian * across, rows * across], axis=-2)
     error = np.concatenate([rates, values @ rows.T - totals], axis=-1)
     size = np.maximum(np.abs(slope).max(axis=-1, initial=0), np.abs(error))
+    # Near a threshold an equation's terms cancel, leaving it insensitive but no less rounded.
+    fastest = np.abs(np.diagonal(jacobian, 0, -2, -1)).max(axis=-1, initial=0, keepdims=True)
+    equations = size[..., : values.shape[-1]]
+    np.maximum(equations, 1e-3 * fastest * values, out=equations)
     size[size == 0] = 1
     return error / size, slope / size[..., None], size
 
@@ -67,7 +71,7 @@ def newton(system: System, face: Face, starts: Matrix) -> Matrix:
         # Least squares, as the equations outnumber the unknowns; the slight damping makes
         # the step the shortest one where equilibria form a line.
         transposed = np.swapaxes(slope, -1, -2)
-        normal = transposed @ slope + 1e-14 * np.eye(len(scale))
+        normal = transposed @ slope + 1e-13 * np.eye(len(scale))
         step = -np.linalg.solve(normal, transposed @ error[..., None])[..., 0]
         done = np.abs(error).max(axis=-1) < TOLERANCE
         roots[running[done]] = values[done]

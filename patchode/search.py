@@ -50,11 +50,14 @@ def _relaxed(system: System, face: Face, starts: Matrix) -> Matrix:
     """
     steps = np.arange(len(starts)) * 17 // len(starts)
     identity, starts = np.eye(starts.shape[1]), starts.copy()
+    ceiling = 10 * system.scale[face.present]
     for step in range(steps[-1]):
         values = starts[steps > step]
         rates, jacobian = restricted(system, face, values)
         if step == 0:
             pace = np.median(np.abs(np.diagonal(jacobian, 0, 1, 2)).mean(axis=1)) or 1.0
-        change = np.linalg.solve(pace / 1.5**step * identity - jacobian, rates[..., None])[..., 0]
-        starts[steps > step] = values * np.maximum(1 + change / values, 0.1)
+        # The half keeps 1/Δt off the growth rate of a lone variable, where the step is singular.
+        implicit = pace / 1.5 ** (step + 0.5) * identity - jacobian
+        change = np.linalg.solve(implicit, rates[..., None])[..., 0]
+        starts[steps > step] = np.clip(values + change, values / 10, ceiling)
     return starts

@@ -1,4 +1,4 @@
-"""The published parameters of the cages and the refuge."""
+"""The cages and the refuge with their published parameters, and small made-up systems."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from patchode.cages import Cages, cages_system
 from patchode.refuge import Refuge, refuge_system
+from patchode.system import System, one_population_each
 
 CAGES_START = (50, 10, 40, 5, 20, 2)
 REFUGE = Refuge(
@@ -24,3 +25,8 @@ def cages(migration=0.03, **changes):
 
 def refuge(**changes):
     return refuge_system(replace(REFUGE, **changes))
+
+
+def toy(rates, size):
+    names = tuple("uvw"[:size])
+    return System(names, rates, lambda state: 0 * state, np.ones(size), one_population_each(names))

@@ -1,0 +1,31 @@
+"""The three closures of the two-prey model, and a way to run any closure."""
+
+import numpy as np
+
+from lattice.two_prey import two_prey_table
+from meanfield.mixed import mixed_closure
+from meanfield.pair import pair_closure
+from meanfield.paper import paper_closure
+from patchode.integrate import integrate
+from scenarios.systems import closure_system
+from tests.cases import START, TWO_PREY, half_reserved
+
+HABITAT = half_reserved(200, 200)
+
+
+def two_prey(name, habitat=HABITAT, **changes):
+    parameters = TWO_PREY | changes
+    if name == "paper":
+        return paper_closure(parameters, habitat)
+    derive = {"mixed": mixed_closure, "pair": pair_closure}[name]
+    return derive(two_prey_table(parameters), habitat)
+
+
+def run(closure, times, densities=START):
+    """The run from the same densities in each zone."""
+    start = closure.start(np.outer(closure.zone_shares, densities))
+    return integrate(closure_system(closure), start, 0, times)
+
+
+def totals(closure, state):
+    return closure.densities(state).sum(axis=-2)
