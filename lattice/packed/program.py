@@ -1,0 +1,152 @@
+"""A rule table as the arrays that the kernel reads, so that no change of rule recompiles it.
+
+An attempt gives each lane a uniform number u, and each rule owns an interval of its range, of
+length rate / attempt rate. Rules that can match the same pair of sites own disjoint intervals.
+
+Most rules apply in every zone and catch nothing. For these the kernel takes a short cut: changes
+are made by exclusive or, and (low ≤ u < high) = (u < low) xor (u < high). So a rule is two
+cuts, of which one is at 0 or shared with the rule below it: one comparison for each rule.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice.packed.layout import WORDS, ZONE_PLANES, aligned_zeros
+from lattice.rules import EMPTY, MAX_STATES, Quota, Rule, RuleTable
+
+ANY_ZONE = 2
+MOST_PLANES = (MAX_STATES - 1).bit_length()
+UNIFORM_BITS = 52  # the range of u is 2⁵²
+
+# Lanes share the times of their attempts, which adds variance in proportion to the square of the
+# chance that an attempt fires. Attempting this much more often than the fastest pair keeps it low.
+OVERSAMPLING = 2.0
+
+# Fields that end in WORDS are whole vectors, every bit set or none, ready to be used as masks.
+# A cut has neither `low`, `zone` nor `caught`.
+RULE = np.dtype(
+    [
+        ("flips", np.int64, (2 * MOST_PLANES, WORDS)),  # the site's bits, then the neighbour's
+        ("low", np.int64),
+        ("high", np.int64),
+        ("site", np.uint32),
+        ("neighbour", np.uint32),  # for a one-site rule 2^planes, which anything matches
+        ("zone", np.uint32),
+        ("caught", np.uint32),
+    ]
+)
+QUOTA = np.dtype(
+    [
+        ("zones", np.int64, (ZONE_PLANES, WORDS)),  # where it applies
+        ("spelling", np.int64, (MOST_PLANES, WORDS)),  # the bits of its state
+        ("rule", np.uint64),  # whose `high` the kernel moves as the stock changes
+        ("full_width", np.float64),  # of that interval, when each individual is caught at rate 1
+        ("demand", np.float64),  # rate · N
+        ("stock", np.int64),  # X, which the kernel keeps up to date
+    ]
+)
+
+Placed = tuple[Rule, int, int]  # a rule, and the low and high ends of its interval
+
+
+class Program(NamedTuple):
+    cuts: NDArray[np.void]
+    rules: NDArray[np.void]  # those that are limited to a zone or record a catch
+    quotas: NDArray[np.void]
+    attempt_rate: float  # per site
+
+
+def state_planes(table: RuleTable) -> int:
+    """The bits in a state. Each number needs a kernel of its own, so small tables share one."""
+    return max(2, len(table.species).bit_length())
+
+
+def compile_table(table: RuleTable, habitable: int) -> Program:
+    live = sorted((rule for rule in table.rules if rule.rate > 0), key=lambda r: len(r.before))
+    plain = [rule for rule in live if rule.zone is None and not rule.caught]
+    special = [rule for rule in live if rule.zone is not None or rule.caught]
+    quotas = [quota for quota in table.quotas if quota.rate > 0]
+    # A quota is a rule with room for its greatest rate, 1, of which it mostly uses a little.
+    rules = plain + special + [Rule((q.state,), (EMPTY,), 1.0, q.zone, True) for q in quotas]
+
+    rates = _stack(rules, len(table.states))
+    fastest_pair = rates[: len(live)].max(initial=0)
+    attempt_rate = float(max(OVERSAMPLING * fastest_pair, rates.max(initial=0)))
+    ends = np.rint(rates / attempt_rate * 2.0**UNIFORM_BITS).astype(np.int64).tolist()
+    placed = [(rule, low, high) for rule, (low, high) in zip(rules, ends, strict=True)]
+
+    anything = 1 << state_planes(table)
+    harvests = [
+        _quota_record(quota, len(special) + i, placed[len(live) + i], habitable)
+        for i, quota in enumerate(quotas)
+    ]
+    return Program(
+        _array(_cut_records(placed[: len(plain)], anything), RULE),
+        _array([_rule_record(*rule, anything) for rule in placed[len(plain) :]], RULE),
+        _array(harvests, QUOTA),
+        attempt_rate,
+    )
+
+
+def take_stock(program: Program, counts: NDArray[np.int64]) -> None:
+    """Give each quota its X, from the counts by [zone, state]."""
+    harvests = program.rules[program.quotas["rule"]]
+    counts = np.insert(counts, ANY_ZONE, counts.sum(axis=0), axis=0)
+    program.quotas["stock"] = counts[harvests["zone"], harvests["site"]]
+
+
+def _stack(rules: list[Rule], states: int) -> NDArray[np.float64]:
+    """(low, high) for each rule, as rates: each starts where the last of its rivals ended."""
+    used = np.zeros((ZONE_PLANES, states, states))
+    intervals = np.zeros((len(rules), 2))
+    for i, rule in enumerate(rules):
+        matches = (slice(None) if rule.zone is None else rule.zone, *rule.before)
+        low = used[matches].max()
+        intervals[i] = low, low + rule.rate
+        used[matches] = low + rule.rate
+    return intervals
+
+
+def _cut_records(placed: list[Placed], anything: int) -> list[tuple]:
+    changes: dict[tuple[int, int, int], int] = defaultdict(int)
+    for rule, low, high in placed:
+        site, neighbour, change = _encode(rule, anything)
+        changes[site, neighbour, low] ^= change
+        changes[site, neighbour, high] ^= change
+    return [
+        (_masks(change, 2 * MOST_PLANES), 0, high, site, neighbour, ANY_ZONE, False)
+        for (site, neighbour, high), change in changes.items()
+        if high and change
+    ]
+
+
+def _rule_record(rule: Rule, low: int, high: int, anything: int) -> tuple:
+    site, neighbour, change = _encode(rule, anything)
+    zone = ANY_ZONE if rule.zone is None else rule.zone
+    return _masks(change, 2 * MOST_PLANES), low, high, site, neighbour, zone, rule.caught
+
+
+def _quota_record(quota: Quota, index: int, placed: Placed, habitable: int) -> tuple:
+    _, low, high = placed
+    zones = _masks(-1 if quota.zone is None else 1 << quota.zone, ZONE_PLANES)
+    return zones, _masks(quota.state, MOST_PLANES), index, high - low, quota.rate * habitable, 0
+
+
+def _encode(rule: Rule, anything: int) -> tuple[int, int, int]:
+    """The states that a rule matches, and the bits that it changes in both."""
+    site, neighbour = (*rule.before, anything)[:2]
+    new_site, new_neighbour = (*rule.after, anything)[:2]
+    return site, neighbour, (site ^ new_site) | (neighbour ^ new_neighbour) << MOST_PLANES
+
+
+def _masks(bits: int, count: int) -> list[list[int]]:
+    return [[-(bits >> k & 1)] * WORDS for k in range(count)]
+
+
+def _array(records: list[tuple], dtype: np.dtype) -> NDArray[np.void]:
+    array = aligned_zeros((len(records),), dtype)
+    array[:] = np.array(records, dtype)
+    return array
