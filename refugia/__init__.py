@@ -20,6 +20,14 @@ _HOMES = {
     "run": "refugia.runs",
     "compare": "refugia.studies.comparison",
     "sweep": "refugia.studies.sweeping",
+    "equilibria": "refugia.studies.steady",
+    "bifurcation": "refugia.studies.branching",
+    "risk": "refugia.studies.extinction",
+    "threshold": "refugia.studies.crossing",
+    "optimize": "refugia.studies.harvesting",
+    "map": "refugia.studies.spatial",
+    "space": "refugia.studies.spatial",
+    "view": "refugia.viewing",
     "plot": "refugia.plotting",
     "info": "refugia.summary",
     "export": "refugia.exporting",
@@ -41,9 +49,17 @@ if TYPE_CHECKING:
     from refugia.runs import run as run
     from refugia.sources import scenarios as scenarios
     from refugia.store.read import open_result as open_result
+    from refugia.studies.branching import bifurcation as bifurcation
     from refugia.studies.comparison import compare as compare
+    from refugia.studies.crossing import threshold as threshold
+    from refugia.studies.extinction import risk as risk
+    from refugia.studies.harvesting import optimize as optimize
+    from refugia.studies.spatial import map as map
+    from refugia.studies.spatial import space as space
+    from refugia.studies.steady import equilibria as equilibria
     from refugia.studies.sweeping import sweep as sweep
     from refugia.summary import info as info
+    from refugia.viewing import view as view
     from scenarios.errors import InputError as InputError
 
 

@@ -13,22 +13,15 @@ if TYPE_CHECKING:
 FORMATS = (".png", ".svg", ".pdf")
 
 
-def plot(
-    result: Result, *, space: bool = False, output: PathLike | None = None, force: bool = False
-) -> "Figure":
-    """The Matplotlib figure of a result or its file, also saved if `output` is given.
-
-    With `space`, a lattice run's spillover, catch map, pair correlation and cluster sizes.
-    """
+def plot(result: Result, *, output: PathLike | None = None, force: bool = False) -> "Figure":
+    """The Matplotlib figure of a result or its file, also saved if `output` is given."""
     path = None if output is None else checked(output, force, FORMATS)
     with as_dataset(result) as dataset:
         import matplotlib
 
         from refugia.plots.style import RC
 
-        drawer = importlib.import_module(
-            f"refugia.plots.{'space' if space else dataset.attrs['kind']}"
-        )
+        drawer = importlib.import_module(f"refugia.plots.{dataset.attrs['kind']}")
         with matplotlib.rc_context(RC):
             figure: Figure = drawer.draw(dataset)
             if path:

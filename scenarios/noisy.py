@@ -1,5 +1,6 @@
 """A batch of a cage scenario's sample paths, with the changes still to come."""
 
+import threading
 from collections import deque
 from collections.abc import Mapping
 
@@ -53,6 +54,7 @@ class NoisyRun:
         if saved is not None:
             self.paths.restore(saved)
         self._pending = deque((round(time / spec.time.step), stage) for time, stage in stages(spec))
+        self._last_step = int(spec.time.record_steps()[-1])
         self._stride = max(1, _POPULATION_STEPS_PER_CALL // (max(64, len(batch)) * len(spec.names)))
 
     def step_towards(self, target: int) -> None:
@@ -62,6 +64,11 @@ class NoisyRun:
             self.paths.configure(cages_of(stage), noise_of(stage))
         upcoming = self._pending[0][0] if self._pending else target
         self.paths.advance(min(min(target, upcoming) - self.paths.steps, self._stride))
+
+    def to_end(self, stop: threading.Event | None = None) -> Paths:
+        while self.paths.steps < self._last_step and not (stop and stop.is_set()):
+            self.step_towards(self._last_step)
+        return self.paths
 
 
 def coarse_step(spec: CagedSpec, schedule: EffortSchedule | None = None) -> str | None:

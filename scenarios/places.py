@@ -23,13 +23,15 @@ class Atlas:
 
     folder: Path
     read: dict[str, Maps] = field(default_factory=dict)
+    stand_in: Maps | None = None  # used in place of reading any file
 
     def maps(self, spec: LatticeSpec) -> Maps | None:
         if spec.habitat.map is None and spec.reserve.map is None:
             return None
         size = spec.lattice.width, spec.lattice.height
         if (key := _key(spec, size)) not in self.read:
-            maps = read_zones(self._source(spec.habitat), self._source(spec.reserve), *size)
+            sources = self._source(spec.habitat), self._source(spec.reserve)
+            maps = self.stand_in or read_zones(*sources, *size)
             self.read[key] = self.read[_key(spec, maps.water.shape[::-1])] = maps
         return self.read[key]
 

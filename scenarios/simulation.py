@@ -91,5 +91,5 @@ def check_engine(scenario: Scenario) -> None:
         from lattice.packed import refusal
 
         for _, regime in regimes(scenario, spec.time.end):
-            if reason := refusal(regime.table, regime.habitat, spec.measures.catch_map):
+            if reason := refusal(regime.table, regime.habitat):
                 raise InputError(f'lattice.engine = "packed": {reason}')

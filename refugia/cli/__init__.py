@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import refugia
-from refugia.cli import files, running
+from refugia.cli import analysis, danger, files, places, running, viewing
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +18,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    running.run, running.compare, running.sweep,
+    running.run, running.compare, running.sweep, viewing.view,
+    analysis.equilibria, analysis.bifurcation, danger.risk, danger.threshold, analysis.optimize,
+    places.map, places.space,
     files.plot, files.info, files.export, files.scenarios,
 ):  # fmt: skip
     app.command()(command)

@@ -12,9 +12,6 @@ from refugia.cli.terminal import Summary, present, say, table
 @o.reporting
 def plot(
     file: o.File,
-    space: Annotated[
-        bool, typer.Option("--space", help="Draw spillover, the catch map, correlations, clusters.")
-    ] = False,
     output: o.Output = None,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -23,8 +20,8 @@ def plot(
     import refugia
     from refugia.store.paths import free_name
 
-    output = output or free_name(file.stem + "-space" * space, ".png")
-    refugia.plot(file, space=space, output=output, force=force)
+    output = output or free_name(file.stem, ".png")
+    refugia.plot(file, output=output, force=force)
     present({"output": str(output)}, as_json, lambda _: None)
 
 
@@ -87,5 +84,3 @@ def _show_info(summary: Summary) -> None:
         summary["kind"]
     ):
         show(summary)
-    for line in summary.get("findings", ()):
-        say(line)

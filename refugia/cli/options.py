@@ -4,7 +4,7 @@ import functools
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ParamSpec
+from typing import TYPE_CHECKING, Annotated, Any, ParamSpec
 
 import typer
 
@@ -42,6 +42,7 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
 ]
+Range = Annotated[list[str], typer.Option(metavar="KEY=LOW:HIGH", help="The key and its range.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 Arguments = ParamSpec("Arguments")
@@ -52,6 +53,24 @@ def opened(name: str, settings: list[str] | None) -> "Scenario":
     from scenarios.keys import parse_settings
 
     return open_scenario(name, parse_settings(settings or ()))
+
+
+def study(
+    command: str,
+    name: str,
+    settings: list[str] | None,
+    output: Path | None,
+    force: bool,
+    **options: Any,
+) -> dict[str, Any]:
+    """Call the public function `command`, with a free name if there is no output."""
+    import refugia
+    from refugia.store.paths import free_name
+    from refugia.studies.outputs import summary_of
+
+    scenario = opened(name, settings)
+    output = output or free_name(f"{scenario.name}-{command}", ".png", ".h5")
+    return summary_of(getattr(refugia, command)(scenario, output=output, force=force, **options))
 
 
 def reporting(command: Callable[Arguments, None]) -> Callable[Arguments, None]:

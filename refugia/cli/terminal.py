@@ -15,6 +15,8 @@ def present(summary: Summary, as_json: bool, show: Callable[[Summary], None]) ->
         print(json.dumps(_without_nan(summary), allow_nan=False))
         return
     show(summary)
+    for finding in summary.get("findings", ()):
+        say(finding)
     if written := [summary[key] for key in ("output", "figure") if summary.get(key)]:
         say(f"\nWrote {' and '.join(written)}")
 
@@ -47,6 +49,10 @@ def number(value: float | None, error: float | None = None, form: str = ".4f") -
     if value is None or math.isnan(value):
         return "–"
     return f"{value:{form}}" + (f" ± {error:{form}}" if error and not math.isnan(error) else "")
+
+
+def interval(ends: Sequence[float]) -> str:
+    return f"{ends[0]:.3f} to {ends[1]:.3f}"
 
 
 def counted(count: int, thing: str) -> str:

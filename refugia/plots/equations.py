@@ -57,7 +57,7 @@ def _cages(result: xr.Dataset) -> Figure:
         fan(series, prey, PREY)
         fan(series, predators, PREDATOR)
         series.set(title=f"Cage {cage + 1}", xlabel="time", ylabel="abundance")
-        _scale(series, state[..., 2 * cage : 2 * cage + 2])
+        _scale(series, state)
         _portrait(phase, prey, predators, f"prey N{cage + 1}", f"predators M{cage + 1}")
 
     harvest, lyapunov = bottom.subplots(1, 2)

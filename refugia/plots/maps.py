@@ -31,7 +31,7 @@ def draw_map(axes: Axes, picture: NDArray, zone: Any, **options: Any) -> Any:
     if max(height, width) > 12 * min(height, width):  # a chain would be a hairline
         axes.set_aspect("auto")
     step = stride_for(zone.shape)
-    edges = np.minimum(_edges(np.asarray(zone[::step, ::step])) * step, (width, height))
+    edges = np.minimum(outline_of(np.asarray(zone[::step, ::step])) * step, (width, height))
     for colour, weight in (("white", 3), (INK, 1.3)):  # the halo keeps it clear of any cells
         style: dict[str, Any] = {"color": colour, "linewidth": weight, "capstyle": "projecting"}
         axes.add_collection(LineCollection(list(edges), clip_on=False, zorder=3, **style))
@@ -40,7 +40,7 @@ def draw_map(axes: Axes, picture: NDArray, zone: Any, **options: Any) -> Any:
     return image
 
 
-def _edges(zone: NDArray) -> NDArray:
+def outline_of(zone: NDArray) -> NDArray:
     """[segment, end, (x, y)]: where the reserve meets fished water or the lattice's edge.
 
     Sides of cells are joined into straight runs, which keeps vector figures small.

@@ -1,6 +1,7 @@
 """A sweep: response curves for one axis, heat maps for two, scatter plots for a hypercube."""
 
 import json
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,8 @@ from refugia.plots import style
 from viewer.palette import MUTED, species_colour
 
 _MOST_POPULATIONS = 12
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 
 def draw(result: xr.Dataset) -> Figure:
@@ -51,7 +54,7 @@ def positions(
     return np.arange(len(given))
 
 
-def _sorted(values: xr.DataArray, keys: list[str]) -> xr.DataArray:
+def ordered(values: Data, keys: list[str]) -> Data:
     return values.sortby([key for key in keys if values[key].dtype.kind in "if"])
 
 
@@ -63,16 +66,16 @@ def _curves(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: list[s
     grid = figure.subplots(1, 2)[:, None] if len(keys) == 1 else figure.subplots(2, len(keys))
     for row, (label, values) in zip(grid, responses.items(), strict=True):
         for axes, key in zip(row, keys, strict=True):
-            ordered = _sorted(values, [key]).transpose("name", key, ...)
-            x = positions(axes, ordered[key])
-            for index, one in enumerate(ordered.values):
+            along = ordered(values, [key]).transpose("name", key, ...)
+            x = positions(axes, along[key])
+            for index, one in enumerate(along.values):
                 samples = xr.DataArray(one.reshape(len(x), -1), dims=(key, "replicate"))
                 if np.nan_to_num(one).any() or label.startswith("final"):
                     _response(
-                        axes, x, samples, species_colour(index), ordered[key].dtype.kind in "if"
+                        axes, x, samples, species_colour(index), along[key].dtype.kind in "if"
                     )
             axes.set_ylabel(label)
-            axes.margins(x=0.03 if ordered[key].dtype.kind in "if" else 0.2)
+            axes.margins(x=0.03 if along[key].dtype.kind in "if" else 0.2)
             style.from_zero(axes)
     names = [
         style.line_key(name, color=species_colour(i))
@@ -97,7 +100,7 @@ def _response(axes: Axes, x: np.ndarray, samples: xr.DataArray, colour: str, joi
 
 def _heat_maps(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: list[str]) -> Figure:
     maps = [
-        (label, _sorted(one.mean("replicate"), keys))
+        (label, ordered(one.mean("replicate"), keys))
         for label, values in responses.items()
         for one in values.transpose("name", ...)
         if label.startswith("final") or (one > 0).any()

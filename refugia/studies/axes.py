@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -94,10 +94,15 @@ def one_span(vary: Vary) -> tuple[str, Span]:
     return key, span
 
 
-def design_of(scenario: Scenario, vary: Vary, samples: int | None = None) -> Design:
+def design_of(
+    scenario: Scenario, vary: Vary, samples: int | None = None, default_count: int | None = None
+) -> Design:
     if not vary:
         raise InputError("Give at least one --vary, as in --vary parameters.h1=0:0.02:11.")
     axes = {key: _axis(key, given) for key, given in vary.items()}
+    for key, axis in axes.items():
+        if isinstance(axis, Span):
+            axes[key] = replace(axis, count=axis.count or default_count)
     ranges = {key: axis for key, axis in axes.items() if isinstance(axis, Span) and not axis.count}
     if ranges and samples is None:
         raise InputError(f"--vary {min(ranges)} needs a number of values: LOW:HIGH:COUNT.")
@@ -110,8 +115,7 @@ def design_of(scenario: Scenario, vary: Vary, samples: int | None = None) -> Des
         raise InputError(f"--vary makes {points:,} points, and the limit is {MAX_POINTS:,}.")
 
     def typed(key: str, values: list[float]) -> list[Any]:
-        whole = type(value_at(scenario.resolved, key)) is int
-        return [round(value) for value in values] if whole else values
+        return [round(value) for value in values] if is_whole(scenario, key) else values
 
     dimensions: dict[str, dict[str, list[Any]]] = {}
     if samples:  # each key has one point in each of `samples` equal strata
@@ -133,6 +137,10 @@ def design_of(scenario: Scenario, vary: Vary, samples: int | None = None) -> Des
                 raise InputError(f"--vary {key} repeats a value. Give each once.")
             dimensions[key] = {key: values}
     return Design(dimensions)
+
+
+def is_whole(scenario: Scenario, key: str) -> bool:
+    return type(value_at(scenario.resolved, key)) is int
 
 
 def coordinate(values: list[Any]) -> NDArray:

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lattice.habitat import LAND, RESERVE
 from refugia.plotting import FORMATS, plot
 from refugia.store.hdf5 import describe, write_head
 from refugia.store.layout import Layout, Variable
 from refugia.store.paths import PathLike, checked, parts_of, replacing
 from scenarios.errors import InputError
-from scenarios.scenario import Scenario
+from scenarios.load import parse_toml
+from scenarios.maps import Maps
+from scenarios.places import Atlas
+from scenarios.scenario import Scenario, build
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,6 +55,15 @@ class Study:
             plot(result, output=figure, force=self._force)
             result.attrs |= {"output": str(data), "figure": str(figure)}
         return result
+
+
+def carried_over(run: "xr.Dataset") -> Scenario:
+    """The scenario of a lattice run held in memory. Its `zone` stands in for any map files."""
+    data = parse_toml(run.attrs["scenario"], "The result's scenario")
+    zone = run["zone"].values
+    protected = zone == RESERVE if "map" in data["reserve"] else None
+    atlas = Atlas(Path.cwd(), stand_in=Maps(zone != LAND, protected, None, ()))
+    return build(run.attrs["name"], data, atlas)
 
 
 def summary_of(result: "xr.Dataset") -> dict[str, Any]:

@@ -78,7 +78,7 @@ class Measures(Section):
 class Extinction(Section):
     event: Literal["species", "stock", "quota"] = "species"
     populations: list[str] | str | None = None
-    level: Share = 0.0
+    level: Share | None = None  # by default 0 for a species, and 1% for a stock
     duration: Amount = 0.0
 
 

@@ -1,0 +1,62 @@
+"""Risk at one setting: survival, each population's chance of loss, least abundance, and yield."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from refugia.plots import style
+from refugia.studies.statistics import wilson
+from viewer.palette import INK, MUTED, species_colour
+
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
+
+
+def draw(result: xr.Dataset) -> Figure:
+    summary, caged = json.loads(result.attrs["summary"]), result.attrs["model"] == "cages"
+    low, high = summary["interval"]
+    about = f"risk {summary['probability']:.3f} (95% interval {low:.3f} to {high:.3f}, {summary['replicates']:,} replicates)"
+    figure = style.new_figure(result, about, 9.6, 6.6)
+    (survival, chances), (least, catch) = figure.subplots(2, 2)
+    curves, count = style.thinned(result), summary["replicates"]
+    survival.fill_between(
+        curves["time"],
+        *wilson(np.round(curves["survival"] * count), count),
+        color=INK,
+        alpha=0.12,
+        linewidth=0,
+        step="post",
+    )
+    survival.step(curves["time"], curves["survival"], color=INK, linewidth=2.6, where="post")
+    keys: list[Artist] = [style.line_key("all that count", color=INK, linewidth=2.6)]
+    for index, (name, each) in enumerate(summary["populations"].items()):
+        look = {"color": species_colour(2 * (index % 2) if caged else index), "linewidth": 1.2}
+        look["linestyle"] = _DASHES[index // 2 % len(_DASHES) if caged else 0]
+        survival.step(curves["time"], curves["population_survival"][index], where="post", **look)
+        keys.append(style.line_key(name, **look))
+        chances.plot(each["interval"], [index] * 2, color=look["color"], linewidth=2)
+        chances.plot(each["probability"], index, "o", color=look["color"])
+    survival.set(title="Survival", xlabel="time", ylabel="share of replicates", ylim=(-0.02, 1.02))
+    chances.set_yticks(range(len(keys) - 1), list(summary["populations"]))
+    chances.set(
+        title=f"Lost by t = {summary['horizon']:g}",
+        xlabel="probability, with its 95% interval",
+        xlim=(-0.03, 1.03),
+        ylim=(len(keys) - 1.5, -0.5),
+    )
+    distribution(least, result["minimum_total_quantile"], MUTED)
+    least.set(title="Least total reached", xlabel="abundance" if caged else "density")
+    distribution(catch, result["yield_quantile"], MUTED)
+    catch.set(title="Spread of yield", xlabel="total yield" if caged else "total catch per site")
+    style.legend(figure, keys[:17], columns=9)
+    return figure
+
+
+def distribution(axes: Axes, quantiles: xr.DataArray, colour: str, **look: object) -> None:
+    axes.plot(quantiles, quantiles["level"], color=colour, **look)
+    axes.set(ylabel="share of replicates below", ylim=(-0.02, 1.02))
+    axes.margins(x=0.04)
+    axes.locator_params(axis="x", nbins=5)
