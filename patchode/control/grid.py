@@ -1,0 +1,123 @@
+"""A control problem with the effort held constant on each of some equal intervals.
+
+An interval takes a point z = (x, u) to the next state F(z) and earns G(z). With β the discount over
+one interval, its Hamiltonian is H(z) = G(z) + β λ₊ · F(z), where λ₊ is the costate at its end, and
+
+    λ = ∂H/∂x,    λ(T) = ∇ end_value,    ∂H/∂u = ∫ ∂(payoff + λ · dynamics)/∂u dt.
+
+Differentiating the Runge–Kutta steps themselves integrates the costate equation to the same order
+as the states, and keeps the two consistent to rounding, so the residual can fall to rounding too.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from patchode.control.problem import Array, ControlProblem, Plan
+
+_TINY = 1e-30  # f′(z) = Im f(z + ih) / h subtracts nothing, so h can be as small as we like
+_NUDGE = 1e-6  # relative, for second derivatives: they steer the search but do not decide its end
+_RUNGE_KUTTA = ((0, 1 / 6), (1 / 2, 1 / 3), (1 / 2, 1 / 3), (1, 1 / 6))  # nodes and weights
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """First derivatives along a plan."""
+
+    flow: Array  # ∂F/∂z (interval, variable, z)
+    hamiltonian: Array  # ∂H/∂z (interval, z)
+    costates: Array  # (time, variable)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    problem: ControlProblem
+    intervals: int
+    substeps: int = 1  # of Runge–Kutta in each interval
+
+    @property
+    def width(self) -> float:
+        return self.problem.horizon / self.intervals
+
+    @property
+    def decay(self) -> float:
+        """β."""
+        return math.exp(-self.problem.discount * self.width)
+
+    def follow(self, policy: Callable[[int, Array], Array]) -> Plan:
+        """The plan that takes the effort policy(k, state) in interval k. It may not be finite."""
+        states, efforts = [np.asarray(self.problem.start, float)], []
+        for k in range(self.intervals):
+            efforts.append(policy(k, states[k]))
+            states.append(self._cross(states[k], efforts[k])[0])
+        path, effort = np.array(states), np.array(efforts)
+        times = np.linspace(0, self.problem.horizon, self.intervals + 1)
+        present = np.exp(-self.problem.discount * times)
+        parts = present[:-1] @ self.outcome(path[:-1], effort)[1]
+        return Plan(
+            times, path, effort, parts, float(present[-1] * self.problem.end_value(path[-1]))
+        )
+
+    def outcome(self, state: Array, effort: Array) -> tuple[Array, Array]:
+        """F, and the terms of G."""
+        end, stages = self._cross(state, effort)
+        earned = sum(
+            weight * math.exp(-self.problem.discount * time) * self.problem.payoff(stage, effort)
+            for time, weight, stage in stages
+        )
+        return end, np.asarray(earned)
+
+    def slopes(self, plan: Plan) -> Slopes:
+        size = plan.states.shape[1]
+        both = _gradient(self._flow_and_earnings, np.hstack([plan.states[:-1], plan.effort]))
+        flow, hamiltonian = both[:, :size], both[:, size].copy()
+        costates = np.empty_like(plan.states)
+        costates[-1] = _gradient(self.problem.end_value, plan.states[-1])
+        for k in reversed(range(self.intervals)):
+            hamiltonian[k] += self.decay * costates[k + 1] @ flow[k]
+            costates[k] = hamiltonian[k, :size]
+        return Slopes(flow, hamiltonian, costates)
+
+    def curvatures(self, plan: Plan, slopes: Slopes) -> tuple[Array, Array]:
+        """∂²H/∂z² (interval, z, z), and the same of the end value."""
+        weights = np.column_stack([self.decay * slopes.costates[1:], np.ones(self.intervals)])
+        points = np.hstack([plan.states[:-1], plan.effort])
+        sizes = np.abs(points).max(axis=0)
+        nudges = _NUDGE * np.where(sizes > 0, sizes, 1)
+        return (
+            _hessian(lambda z: (self._flow_and_earnings(z) * weights).sum(axis=1), points, nudges),
+            _hessian(self.problem.end_value, plan.states[-1], nudges),
+        )
+
+    def _flow_and_earnings(self, points: Array) -> Array:
+        end, earned = self.outcome(*np.hsplit(points, [len(self.problem.start)]))
+        return np.column_stack([end, earned.sum(axis=1)])
+
+    def _cross(self, state: Array, effort: Array) -> tuple[Array, list[tuple[float, float, Array]]]:
+        """The state an interval later, and the time, weight and state of each stage on the way."""
+        step, stages = self.width / self.substeps, []
+        for substep in range(self.substeps):
+            origin, slope = state, None
+            for node, weight in _RUNGE_KUTTA:
+                stage = origin if slope is None else origin + node * step * slope
+                slope = self.problem.dynamics(stage, effort)
+                state = state + weight * step * slope
+                stages.append(((substep + node) * step, weight * step, stage))
+        return state, stages
+
+
+def _gradient(function: Callable[[Array], Array], points: Array, first: int = 0) -> Array:
+    """The derivatives by variables `first` onwards, on a new last axis."""
+    shifts = 1j * _TINY * np.eye(points.shape[-1])[first:]
+    return np.stack([function(points + shift).imag for shift in shifts], axis=-1) / _TINY
+
+
+def _hessian(function: Callable[[Array], Array], points: Array, nudges: Array) -> Array:
+    size = points.shape[-1]
+    gradient, hessian = _gradient(function, points), np.empty((*points.shape, size))
+    for i, unit in enumerate(np.eye(size)):
+        change = _gradient(function, points + nudges[i] * unit, first=i) - gradient[..., i:]
+        hessian[..., i, i:] = hessian[..., i:, i] = change / nudges[i]
+    return hessian
