@@ -18,7 +18,7 @@ from patchode.system import Matrix, System, Vector
 # grows without bound; back at its start; or because the method failed.
 End = Literal["range", "boundary", "unbounded", "loop", "stalled"]
 
-HOP = 1e-5  # the longest step across a kink
+STRAIGHT = 0.97  # the least cosine between successive tangents, except across a kink
 _SHORTEST = 1e-9
 _VANISHED = 1e-7
 _MOST_POINTS = 3000
@@ -102,7 +102,7 @@ def trace(curve: Curve, seed: Vector, tangent: Vector) -> tuple[list[Vector], li
             step /= 3
             continue
         if found is None:
-            found, step = _hop(curve, point, tangent), 100 * HOP
+            found, step = _hop(curve, point, tangent), 1e-3
         if found is None:
             return points, tangents, "stalled"
         points.append(found[0])
@@ -140,7 +140,11 @@ def _step(
         found = curve.correct(guess, parameter_axis(point))
         # A rate of exactly 0 often makes the equations degenerate, so keep the old tangent.
         found = found and (found[0], tangent)
-    if found is None or found[1] @ tangent < 0.97 or np.linalg.norm(found[0] - guess) > step / 4:
+    if (
+        found is None
+        or found[1] @ tangent < STRAIGHT
+        or np.linalg.norm(found[0] - guess) > step / 4
+    ):
         return None
     return found
 
@@ -151,14 +155,17 @@ def _hop(curve: Curve, corner: Vector, tangent: Vector) -> tuple[Vector, Vector]
     The Jacobian just beyond gives the new tangent but for its sign. The wrong sign leads back to
     the old side, where the branch does not run that way.
     """
-    for length in (HOP / 100, HOP / 10, HOP / 2):
-        beyond = corner + length * tangent
+    for length in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
+        beyond = corner + min(length, 1e-6) * tangent
         beyond[-1] = np.clip(beyond[-1], 0, 1)
         turned = np.linalg.svd(curve.linearised(beyond)[1])[2][-1]
-        for direction in (turned, -turned):
+        jump = min(np.linalg.norm(turned - tangent), np.linalg.norm(turned + tangent))
+        for direction in (turned, -turned) if jump > 1e-6 else ():
             found = curve.correct(corner + length * direction, direction)
-            if found is None or np.linalg.norm(found[0] - corner) > HOP:
-                continue
-            if found[1] @ direction > 0.99 and abs(found[1] @ tangent) < 0.99999:
+            if (
+                found is not None
+                and np.linalg.norm(found[0] - corner) < 2 * length
+                and np.linalg.norm(found[1] - direction) < jump / 4
+            ):
                 return found
     return None

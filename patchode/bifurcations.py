@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from patchode.arclength import HOP, Curve
+from patchode.arclength import STRAIGHT, Curve
 from patchode.stability import NEUTRAL, Invasion, Spectrum, spectrum
 from patchode.system import SolverError, Vector
 
@@ -38,6 +38,7 @@ class Crossing:
     kind: Kind
     station: Station
     invasion: Invasion | None = None
+    at_kink: bool = False
 
 
 def station_at(curve: Curve, point: Vector, tangent: Vector, near: Station | None) -> Station:
@@ -61,14 +62,18 @@ def crossings(curve: Curve, start: Station, end: Station) -> list[Crossing]:
             continue  # a jump where a rate becomes exactly 0, at the very end of the range
         if index < invaders:
             invasion = station.spectrum.invasions[index]
-            # If what the invader gives rise to is already growing, the new branch is negative.
-            if invasion.leading <= invasion.rate + NEUTRAL:
+            # If something that the invader gives rise to outgrows it, no feasible branch crosses.
+            if invasion.shape[invasion.invader.own[invasion.invader.added]].sum() > 1e-6:
                 found.append(Crossing("transcritical", station, invasion))
-        elif (frequency := station.spectrum.inside[index - invaders].imag) == 0:
+            continue
+        eigenvalue = station.spectrum.inside[index - invaders]
+        if abs(eigenvalue.real) > 100 * NEUTRAL:
+            # At a kink the eigenvalues jump the axis, all at once: one, or else a pair.
+            found.append(Crossing("fold" if turns else "hopf", station, at_kink=True))
+            break
+        if eigenvalue.imag == 0:
             found.append(Crossing("fold" if turns else "transcritical", station))
-        elif len(changed) == 1 and turns:  # at a kink, where the eigenvalues jump
-            found.append(Crossing("fold", station))
-        elif frequency > 0:
+        elif eigenvalue.imag > 0:
             found.append(Crossing("hopf", station))
     return sorted(found, key=lambda each: np.linalg.norm(each.station.point - start.point))
 
@@ -76,7 +81,7 @@ def crossings(curve: Curve, start: Station, end: Station) -> list[Crossing]:
 def _zero(curve: Curve, start: Station, end: Station, index: int) -> Station:
     """Where one of the growth rates changes sign."""
     chord = end.point - start.point
-    if np.linalg.norm(chord) <= HOP and start.tangent @ end.tangent < 0.99999:
+    if start.tangent @ end.tangent < STRAIGHT:
         return start  # the corner of a kink
 
     @cache

@@ -56,6 +56,7 @@ class Bifurcation:
     state: Vector
     invader: str | None  # at a transcritical point, who can invade on one side and not the other
     changes_stability: bool  # false if the branch is unstable on both sides
+    at_kink: bool  # the eigenvalues jump here, as where a stock falls to its quota
 
 
 @dataclass(frozen=True)
@@ -182,8 +183,9 @@ class _Survey:
         point, invasion = crossing.station.point, crossing.invasion
         state = curve.face.embed(np.exp(point[:-1]))
         invader = invasion.invader.name if invasion else None
+        value = curve.value(point)
         self.points.append(
-            Bifurcation(crossing.kind, curve.value(point), state, invader, changes_stability)
+            Bifurcation(crossing.kind, value, state, invader, changes_stability, crossing.at_kink)
         )
         if invasion:
             self.invasions.append((state, point[-1], invasion))

@@ -24,7 +24,7 @@ from patchode.search import search
 from patchode.stability import NEUTRAL, Eigenvalues, Spectrum, Stability, spectrum
 from patchode.system import System, Vector
 
-_SAMPLES = 6  # of a line or plane, in each face, for judging its stability
+_SAMPLES = 10  # of the lines and planes in each face
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +61,13 @@ def equilibria(system: System, without: Collection[str] = ()) -> list[Equilibriu
     groups: list[list[_Root]] = []
     # Largest faces first, so that a line is known before its ends turn up.
     for face in reversed(faces(system, without)):
-        for values, dimension in search(system, face):
-            root = _Root(face, values, dimension)
+        roots = [_Root(face, *found) for found in search(system, face)]
+        isolated = [root for root in roots if not root.dimension]
+        for root in [root for root in roots if root.dimension][:_SAMPLES] + isolated:
             group = next((each for each in groups if _joins(system, root, each[0])), None)
             if group is None:
                 groups.append([root])
-            elif sum(other.face is face for other in group) < _SAMPLES:
+            else:
                 group.append(root)
     found = [_judge(system, group) for group in groups]
     return sorted(found, key=lambda each: (np.count_nonzero(each.state), *-each.state))

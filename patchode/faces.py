@@ -103,6 +103,13 @@ def _invaders(system: System, members: Mask, present: Mask, banned: Mask) -> tup
     )
 
 
+def never_present(system: System, start: Vector) -> set[str]:
+    """The names of the populations that a run from `start` can never hold, to pass as `without`."""
+    possible = system.reachable(start > 0)
+    living = {each.name for each in system.populations if possible[list(each.variables)].any()}
+    return {each.name for each in system.populations} - living
+
+
 def describe(system: System, populations: Collection[Population]) -> str:
     """Name these populations, with their places only where other places are left out."""
     partial = {each.name for each in system.populations if each not in populations}

@@ -1,7 +1,7 @@
 """The stability of an equilibrium: among the populations present, and against each invader.
 
-No absent population feels those present except through its own growth rate, so the Jacobian is
-block triangular and the two questions separate.
+No disturbance of those present can create an absent population, so the Jacobian is block
+triangular and the two questions separate.
 """
 
 from dataclasses import dataclass
@@ -19,14 +19,13 @@ Stability = Literal["stable", "unstable", "neutral"]
 Eigenvalues = NDArray[np.complex128]
 
 NEUTRAL = 1e-9  # a growth rate nearer to 0 than this counts as 0
-_TRACE = 1e-20  # an invader this rare, as a share of the scale, does not feel its own kind's total
+_TRACE = 1e-20  # an invader this rare, as a share of the scale, leaves the rest undisturbed
 
 
 @dataclass(frozen=True, eq=False)
 class Invasion:
     invader: Invader
     rate: float  # of the invader itself, while rare
-    leading: float  # the fastest rate among it and whatever it gives rise to
     shape: Vector  # how the fastest mode is spread over the added variables, relative to scale
 
 
@@ -83,7 +82,7 @@ def _invasion(invader: Invader, block: Matrix) -> Invasion:
     own = invader.own[invader.added]
     feeds_back = block[np.ix_(own, ~own)].any()
     rate = leading if feeds_back else np.linalg.eigvals(block[np.ix_(own, own)]).real.max()
-    return Invasion(invader, float(rate), float(leading), shape / shape.sum())
+    return Invasion(invader, float(rate), shape / shape.sum())
 
 
 def _clustered_invasion(
@@ -107,7 +106,7 @@ def _clustered_invasion(
         rate = float(growth.sum())
         unsettled = np.abs(growth - rate * shape).sum()
         if unsettled <= 1e-13 * np.abs(block).max():
-            return Invasion(invader, rate, rate, shape)
+            return Invasion(invader, rate, shape)
         shift = max(np.linalg.eigvals(block).real.max(), rate) + unsettled
         stepped = np.linalg.solve(shift * np.eye(len(shape)) - block, shape)
         shape = np.maximum(stepped / stepped.sum(), np.maximum(shape / 100, 1e-30))

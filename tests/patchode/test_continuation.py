@@ -94,6 +94,16 @@ def test_a_branch_turns_back_at_the_kink_where_the_stock_equals_the_quota():
     x = brentq(fished_growth, 0.3, 0.6)
     found = quota_diagram("mixed", 0.12, without=["prey2", "predator"])
     assert points(found) == [("fold", 0.4 * x * (1 - x)), ("fold", 0.1)]
+    assert [point.at_kink for point in found.points] == [True, False]
+
+
+def test_oscillations_that_start_at_a_kink_are_one_point():
+    def family(kappa):
+        return closure_system(two_prey("mixed", kappa=kappa))
+
+    (point,) = diagram(family, 0.001, 0.003, without=["prey2"]).points
+    assert (point.kind, point.at_kink) == ("hopf", True)
+    assert two_prey("mixed").densities(point.state)[0, 0] == approx(0.004)
 
 
 def test_the_pair_contact_process_sets_in_at_four_thirds():
@@ -143,3 +153,13 @@ def test_the_branches_pass_through_every_equilibrium(name):
     for quota in (0.001, 0.004, 0.02, 0.07):
         listed = equilibria(closure_system(two_prey(name, h1=quota)))
         assert states_at(found, quota) == sum(len(each.corners) or 1 for each in listed)
+
+
+@pytest.mark.verify
+def test_hairpin_kinks_at_tiny_quotas_are_followed_once():
+    def family(quota):
+        return closure_system(two_prey("pair", h2=quota))
+
+    found = diagram(family, 0, 0.1, without=["predator"])
+    assert len({round(point.value, 9) for point in found.points}) == len(found.points)
+    assert states_at(found, 0.02) == len(equilibria(family(0.02), without=["predator"]))

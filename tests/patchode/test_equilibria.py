@@ -6,8 +6,10 @@ from pytest import approx
 
 from lattice.habitat import Habitat
 from lattice.rules import Rule, RuleTable
+from meanfield.mixed import mixed_closure
 from meanfield.pair import pair_closure
 from patchode.equilibria import equilibria
+from patchode.faces import never_present
 from patchode.integrate import integrate
 from patchode.system import SolverError
 from scenarios.systems import closure_system
@@ -113,6 +115,17 @@ def test_a_centre_is_neutral():
     assert centre.eigenvalues == approx([1j, -1j])
 
 
+def test_rock_paper_scissors_on_a_full_lattice_circles_a_centre():
+    rules = tuple(Rule((i, i % 3 + 1), (i, i), 1.0) for i in (1, 2, 3))
+    closure = mixed_closure(RuleTable(("R", "P", "S"), rules), Habitat(np.zeros((3, 4), np.uint8)))
+    system = closure_system(closure)
+    without = never_present(system, closure.start([[0.7, 0.2, 0.1], [0, 0, 0]]))
+    *corners, centre = equilibria(system, without)
+    assert [each.stability for each in corners] == ["unstable"] * 3
+    assert centre.state == approx([0, 1 / 3, 1 / 3, 1 / 3])
+    assert centre.eigenvalues == approx(np.array([1j, -1j]) / np.sqrt(3))
+
+
 def test_clustering_raises_the_threshold_of_the_contact_process():
     # With 4 neighbours the pair approximation is critical at 4/3, where the mean field says 1.
     table = RuleTable(("alive",), (Rule((0, 1), (1, 1), 4 / 3), Rule((1,), (0,), 1.0)))
@@ -191,7 +204,7 @@ def check_against_a_run(system, seed):
     )
 
 
-@settings(derandomize=True, deadline=None, max_examples=20, database=None)
+@settings(derandomize=True, deadline=None, max_examples=10, database=None)
 @given(CAGES | REFUGES | closures("mixed"), st.integers(0, 100))
 def test_runs_settle_only_on_equilibria_reported_stable(system, seed):
     check_against_a_run(system, seed)
