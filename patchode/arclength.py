@@ -12,6 +12,7 @@ import numpy as np
 
 from patchode.faces import Face
 from patchode.roots import TOLERANCE, linearise, residual
+from patchode.stability import inside_jacobian
 from patchode.system import Matrix, System, Vector
 
 # Why a branch ends: at an end of the range; where a population or a stock runs out; where one
@@ -73,6 +74,11 @@ class Curve:
             point = point + step / max(1, np.abs(step).max())
         return None
 
+    def orientation(self, point: Vector, tangent: Vector) -> bool:
+        """The same all along a branch, since it turns back just where det J changes sign."""
+        jacobian = inside_jacobian(self.system(point), self.face, np.exp(point[:-1]))
+        return bool(np.linalg.slogdet(jacobian).sign * tangent[-1] > 0)
+
     def passes(self, start: Vector, end: Vector, point: Vector) -> bool:
         """Whether `point` lies on the branch between two successive points of it."""
         chord = end - start
@@ -102,7 +108,9 @@ def trace(curve: Curve, seed: Vector, tangent: Vector) -> tuple[list[Vector], li
             step /= 3
             continue
         if found is None:
-            found, step = _hop(curve, point, tangent), 1e-3
+            # The last tangents may have been differenced across the kink: go back a little.
+            clear = np.flatnonzero(np.linalg.norm(np.array(points) - point, axis=1) > 1e-6)
+            found, step = _hop(curve, point, tangents[clear.max(initial=0)]), 1e-3
         if found is None:
             return points, tangents, "stalled"
         points.append(found[0])
@@ -152,9 +160,10 @@ def _step(
 def _hop(curve: Curve, corner: Vector, tangent: Vector) -> tuple[Vector, Vector] | None:
     """Cross a kink, such as that of min(quota, stock), where the tangent jumps.
 
-    The Jacobian just beyond gives the new tangent but for its sign. The wrong sign leads back to
-    the old side, where the branch does not run that way.
+    The Jacobian just beyond gives the new tangent but for its sign. The right sign keeps the
+    branch's orientation; the wrong one would lead back the way we came.
     """
+    orientation = curve.orientation(corner, tangent)
     for length in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
         beyond = corner + min(length, 1e-6) * tangent
         beyond[-1] = np.clip(beyond[-1], 0, 1)
@@ -166,6 +175,7 @@ def _hop(curve: Curve, corner: Vector, tangent: Vector) -> tuple[Vector, Vector]
                 found is not None
                 and np.linalg.norm(found[0] - corner) < 2 * length
                 and np.linalg.norm(found[1] - direction) < jump / 4
+                and curve.orientation(*found) == orientation
             ):
                 return found
     return None

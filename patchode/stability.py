@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from patchode.faces import Face, Invader
-from patchode.roots import constraints, sections_in
+from patchode.roots import constraints, restricted, sections_in
 from patchode.system import Matrix, SolverError, System, Vector
 
 Stability = Literal["stable", "unstable", "neutral"]
@@ -46,11 +46,7 @@ class Spectrum:
 def spectrum(system: System, face: Face, values: Vector, near: Spectrum | None = None) -> Spectrum:
     """`near`, the spectrum of a nearby equilibrium in the same face, only speeds the work."""
     state = face.embed(values)
-    jacobian = system.jacobian(state) * system.scale / system.scale[:, None]
-    rows = constraints(system, face)[0] * system.scale[face.present]
-    free = null_space(rows) if len(rows) else np.eye(len(values))
-    inside = np.linalg.eigvals(free.T @ jacobian[np.ix_(face.present, face.present)] @ free)
-
+    inside = np.linalg.eigvals(inside_jacobian(system, face, values))
     if system.clustered:
         shapes = [each.shape for each in near.invasions] if near else [None] * len(face.invaders)
         invasions = [
@@ -59,6 +55,7 @@ def spectrum(system: System, face: Face, values: Vector, near: Spectrum | None =
         ]
         outside = np.array([each.rate for each in invasions])
     else:
+        jacobian = system.jacobian(state) * system.scale / system.scale[:, None]
         invasions = [
             _invasion(invader, jacobian[np.ix_(invader.added, invader.added)])
             for invader in face.invaders
@@ -69,6 +66,15 @@ def spectrum(system: System, face: Face, values: Vector, near: Spectrum | None =
         outside = np.linalg.eigvals(jacobian[np.ix_(absent, absent)])
     everything = np.concatenate([inside, outside, np.zeros(len(sections_in(system, face)))])
     return Spectrum(_falling(inside), tuple(invasions), _falling(everything))
+
+
+def inside_jacobian(system: System, face: Face, values: Vector) -> Matrix:
+    """The Jacobian for disturbances of the populations present that keep the constraints."""
+    scale = system.scale[face.present]
+    jacobian = restricted(system, face, values)[1] * scale / scale[:, None]
+    rows = constraints(system, face)[0] * scale
+    free = null_space(rows) if len(rows) else np.eye(len(values))
+    return free.T @ jacobian @ free
 
 
 def _falling(eigenvalues: NDArray[np.inexact]) -> Eigenvalues:

@@ -56,6 +56,7 @@ def test_migration_makes_the_refuge_bistable_and_then_empties_the_fishery():
     assert done[-1] == 1
 
 
+@pytest.mark.verify
 def test_predators_enter_the_cages_one_by_one():
     found = diagram(lambda gamma: cages(gamma=gamma), 0, 0.05)
     entries = [point for point in found.points if point.changes_stability]
