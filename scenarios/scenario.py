@@ -11,9 +11,9 @@ from typing import Any
 import tomli_w
 
 from lattice.habitat import Habitat
-from scenarios import keys, places
+from scenarios import places
 from scenarios.errors import InputError
-from scenarios.schema import LatticeSpec, Spec, validate
+from scenarios.schema import LatticeSpec, Spec, validate, validate_with
 from scenarios.timeline import check_timeline
 
 
@@ -58,8 +58,8 @@ class Scenario:
 
     def replace(self, values: Mapping[str, Any]) -> "Scenario":
         """The scenario with some dotted keys set, validated again."""
-        data = keys.with_values(self.given, _anchored(values))
-        return _resolve(self.name, data, self.atlas, self.seed_drawn and "seed" not in values)
+        spec = validate_with(self.given, _anchored(values))
+        return _resolve(self.name, spec, self.atlas, self.seed_drawn and "seed" not in values)
 
 
 def build(
@@ -70,14 +70,13 @@ def build(
         # If the file is faulty, the overrides may be the mend; if not, the error comes again.
         with contextlib.suppress(InputError):
             data = validate(data).model_dump(exclude_none=True)
-    data = keys.with_values(data, _anchored(overrides or {}))
-    if "seed" in data:
-        return _resolve(name, data, atlas, False)
-    return _resolve(name, data | {"seed": secrets.randbits(32)}, atlas, True)
+    spec = validate_with(data, _anchored(overrides or {}))
+    if spec.seed is not None:
+        return _resolve(name, spec, atlas, False)
+    return _resolve(name, spec.model_copy(update={"seed": secrets.randbits(32)}), atlas, True)
 
 
-def _resolve(name: str, data: dict[str, Any], atlas: places.Atlas, seed_drawn: bool) -> Scenario:
-    spec = validate(data)
+def _resolve(name: str, spec: Spec, atlas: places.Atlas, seed_drawn: bool) -> Scenario:
     given = spec.model_dump(exclude_none=True)
     if isinstance(spec, LatticeSpec):
         spec = places.sized(spec, atlas)

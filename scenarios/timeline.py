@@ -8,9 +8,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from scenarios import keys
 from scenarios.errors import InputError
-from scenarios.schema import LatticeSpec, Spec, validate
+from scenarios.schema import LatticeSpec, Spec, validate_with
 from scenarios.schema.common import Change
 from scenarios.schema.lattice import Stroke
 
@@ -38,7 +37,7 @@ def events(spec: Spec) -> list[Event]:
 def changed(spec: AnySpec, values: Mapping[str, Any]) -> AnySpec:
     """The settings after a change, validated, and without their events."""
     data = spec.model_dump(exclude_none=True, exclude={"change", "stroke"})
-    after = validate(keys.with_values(data, values))
+    after = validate_with(data, values)
     assert isinstance(after, type(spec))
     return after
 

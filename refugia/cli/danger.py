@@ -127,7 +127,7 @@ def _show_predators(summary: Summary) -> None:
     rows = [
         (
             name,
-            number(each["invasion_rate"], each["invasion_rate_se"]),
+            number(each["invasion_rate"], each["invasion_rate_se"], ".5f"),
             f"{each['sigma'] ** 2:.4f} < {each['mean_square_bound']:.4f}",
             "holds: they fade" if each["mean_square_holds"] else "fails",
         )

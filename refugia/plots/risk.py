@@ -12,6 +12,7 @@ from refugia.plots import style
 from refugia.studies.statistics import wilson
 from viewer.palette import INK, MUTED, species_colour
 
+_OVERALL = "#B8BEC4"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
 
 
@@ -30,8 +31,8 @@ def draw(result: xr.Dataset) -> Figure:
         linewidth=0,
         step="post",
     )
-    survival.step(curves["time"], curves["survival"], color=INK, linewidth=2.6, where="post")
-    keys: list[Artist] = [style.line_key("all that count", color=INK, linewidth=2.6)]
+    survival.step(curves["time"], curves["survival"], color=_OVERALL, linewidth=4, where="post")
+    keys: list[Artist] = [style.line_key("all that count", color=_OVERALL, linewidth=4)]
     for index, (name, each) in enumerate(summary["populations"].items()):
         look = {"color": species_colour(2 * (index % 2) if caged else index), "linewidth": 1.2}
         look["linestyle"] = _DASHES[index // 2 % len(_DASHES) if caged else 0]

@@ -45,6 +45,8 @@ def positions(
         ratios = given[1:] / given[:-1] if given.min() > 0 else np.ones(1)
         if len(given) > 2 and np.allclose(ratios, ratios[0]) and given.max() > 20 * given.min() > 0:
             getattr(axes, f"set_{axis}scale")("log")
+        else:
+            side.get_major_locator().set_params(nbins=5)
         return given
     ticks = np.arange(0, len(given), -(-len(given) // 6) if given.dtype.kind in "if" else 1)
     labels = [

@@ -17,7 +17,7 @@ def what_counts(spec: LatticeSpec | CagedSpec) -> str:
     if not names:
         return "nothing, since no population is there at the start"
     who = names[0] if len(names) == 1 else f"any of {', '.join(names)}"
-    spell = f" for {spec.extinction.duration:g} units of time" * bool(spec.extinction.duration)
+    spell = f" for a time of {spec.extinction.duration:g}" * bool(spec.extinction.duration)
     if isinstance(spec, CagedSpec):
         return f"{who} under {spec.extinction.level:g}{spell}, or under 1e-6"
     event, level = spec.extinction.event, spec.extinction.level

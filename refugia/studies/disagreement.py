@@ -31,7 +31,7 @@ def judge_closures(result: "xr.Dataset") -> dict[str, dict[str, Any]]:
         reached = max(1, np.count_nonzero(~np.isnan(theory[:, 0, 0])))
         theory, ours = theory[:reached], mean[:reached]
         ended = float(result["closure_end"].sel(closure=closure))
-        remarks = [_parting(theory, ours, error[:reached], times, names)]
+        remarks = [_parting(theory, ours, error[:reached], times[:reached], names)]
         if np.isnan(ended):
             remarks += _fates(theory[-1], ours[-1], sites, names)
         else:

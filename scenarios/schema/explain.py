@@ -61,6 +61,8 @@ def _path(location: tuple[int | str, ...]) -> list[str]:
 def _nearest_key(path: list[str], schema: type[BaseModel]) -> str:
     keys = list(_keys(schema))
     parent = [key for key in keys if len(key) == len(path) and _under(key, path[:-1])]
+    if path == ["parameters", "sigma"] and ["parameters", "migration"] in keys:
+        return "In this model the paper's σ is parameters.migration."
     elsewhere = [".".join(key) for key in keys if key[-1] == path[-1]]
     if elsewhere:
         return f"Did you mean {elsewhere[0]}?"

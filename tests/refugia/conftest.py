@@ -1,0 +1,27 @@
+import json
+import shlex
+
+import pytest
+from typer.testing import CliRunner
+
+from refugia.cli import app
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli():
+    """Run a command line. With --json it gives the object, and otherwise what was printed."""
+
+    def invoke(line, status=0):
+        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if status == 2:
+            assert result.stdout == ""
+            return result.stderr
+        return json.loads(result.stdout) if "--json" in line else result.output
+
+    return invoke

@@ -1,0 +1,68 @@
+"""A real dask scheduler and two worker processes on loopback, one of which is killed."""
+
+import json
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from refugia.batch import cluster
+from refugia.store.journal import Journal
+from tests.refugia.small import TINY, assert_same_arrays, flags
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def scheduler(tmp_path_factory):
+    """Its address, and the workers. They run in a folder of their own."""
+    folder = tmp_path_factory.mktemp("cluster")
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command = [sys.executable, "-m", "dask", *arguments, *common, "--scheduler-file", "at"]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+            return process
+
+        dask("scheduler", "--port", "0")
+        workers = [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with distributed.Client(scheduler_file=str(folder / "at"), timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield json.loads((folder / "at").read_text())["address"], workers
+
+
+def test_a_cluster_gives_one_threads_numbers_though_a_worker_dies(cli, scheduler, monkeypatch):
+    address, workers = scheduler
+    monkeypatch.setattr(cluster, "LEG_SECONDS", 0.05)  # so that replicates span many legs
+    add, reports = Journal.add, []
+
+    def add_and_kill(self, slabs, done=None):
+        reports.append(done)
+        if len(reports) == 40:
+            workers[0].kill()
+        add(self, slabs, done)
+
+    sweep = "sweep lake --set replicates=2 --set time.end=1500 --vary reserve.fraction=0:0.6:6"
+    with monkeypatch.context() as patch:
+        patch.setattr(Journal, "add", add_and_kill)
+        cli(f"{sweep} -o cluster.h5 --scheduler {address}")
+    assert workers[0].poll() is not None
+    assert any(done is not None for done in reports[40:])
+    cli(f"{sweep} -o thread.h5 --workers 1")
+    assert_same_arrays("cluster.h5", "thread.h5")
+
+    for ensemble in (f"run two-prey {flags(TINY)}", "run cages --set time.end=5"):
+        cli(f"{ensemble} -o cluster.h5 --force --scheduler {address}")
+        cli(f"{ensemble} -o thread.h5 --force --workers 1")
+        assert_same_arrays("cluster.h5", "thread.h5")
+
+
+def test_a_scheduler_that_is_no_address_is_refused(cli):
+    assert "--scheduler" in cli(f"run two-prey {flags(TINY)} --scheduler nonsense://", 2)
+    assert not list(Path().iterdir())
