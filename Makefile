@@ -1,0 +1,40 @@
+# Every target sets up .venv first. All it needs is Python 3.11 or later.
+PYTHON ?= python3
+SCENARIO ?= two-prey
+BIN := .venv/bin
+
+.PHONY: run view test lint verify bench
+
+run: .venv/.base
+	$(BIN)/refugia compare $(SCENARIO)
+
+view: .venv/.base
+	$(BIN)/refugia view $(SCENARIO)
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+verify: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m verify -rP
+
+# ONLY=exact, packed, sde, batch, window or startup picks some. It needs a C compiler.
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "refugia needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv, which takes a minute the first time"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
