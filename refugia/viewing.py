@@ -23,6 +23,7 @@ from scenarios.load import bundled_names
 from scenarios.scenario import Scenario
 from scenarios.schema import LatticeSpec
 from scenarios.schema.common import multiples
+from scenarios.simulation import check_engine
 from viewer import film as films
 from viewer.clerk import Clerk
 from viewer.controls import MAX_SPEED, MIN_SPEED, Controls
@@ -78,6 +79,8 @@ def view(
             check_closure(opened.lattice, closure)
         outputs = Outputs(opened.name, _output_path(output, force, film_path), force)
         times = _film_times(opened, archive, speed) if headless else None
+        if headless and not archive:  # nobody will be there to stop a run that takes years
+            LatticeJob(opened.replace({"replicates": 1})).check()
         if not headless:
             stack.enter_context(display())
         size = size or (DEFAULT_SIZE if headless else fitting_size())
@@ -150,9 +153,8 @@ def _runnable(scenario: Scenario) -> Scenario:
             f"{scenario.name} is a {scenario.given['model']} scenario: equations, with no lattice "
             "to show. See it with `refugia run` and `refugia plot`, or try `refugia view two-prey`."
         )
-    job = LatticeJob(scenario.replace({"replicates": 1}))
-    job.check()
-    workers_that_fit(job.task_bytes, 1)
+    check_engine(scenario)
+    workers_that_fit(LatticeJob(scenario).task_bytes, 1)
     return scenario
 
 

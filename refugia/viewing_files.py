@@ -99,7 +99,8 @@ def open_archive(source: PathLike, replicate: int) -> Iterator[Archive]:
                 f"{named} holds a {file.attrs['kind']} result, with no single run to play. Draw "
                 "it with `refugia plot`, or add --live to explore its scenario."
             )
-        if not 0 <= replicate < (replicates := len(file["count"])):
+        replicates = len(file["count"])
+        if not 0 <= replicate < replicates:
             raise InputError(
                 f"--replicate {replicate}: {named} has replicates 0 to {replicates - 1}. "
                 "Choose one of those."

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from lattice.habitat import FISHED, RESERVE
 from scenarios.errors import InputError
-from scenarios.schema.lattice import Stroke
+from scenarios.schema.lattice import Time
 from viewer.brush import Trail
 from viewer.camera import Camera, Point
 from viewer.clerk import Clerk
@@ -44,13 +44,14 @@ class Controls:
         self.dials = list(dials(spec))
         self.camera = Camera(shape)
         self.playing = not paused
-        self.speed = speed or min(MAX_SPEED, round_up(spec.time.end / _SHOW_SECONDS))
+        self.speed = speed or _first_speed(spec.time, bool(self.replay))
         self.closure = closure
         self.forecast: Forecast | None = None
         self.zone: int | None = None  # of the charts; None is the whole lattice
         self.paint: str | None = None  # None drags the view
         self.radius = max(shape) // 50
         self.trail: Trail | None = None
+        self.wet: list[Trail] = []  # painted by the user, and not yet in `frame`
         self.turning: dict[str, float] = {}  # rates that the run has yet to be told
         self.typing: tuple[str, str] | None = None  # a dial's key, and the text so far
         self.scroll = 0
@@ -62,6 +63,7 @@ class Controls:
         """Before each frame is drawn, `seconds` after the last."""
         self.runner.check()
         if not self.runner.busy:  # until then edits gather, so a slow lattice gets fewer
+            self.wet = [self.trail] if self.trail else []
             self.flush()
         if self.playing and self.runner.at_end:
             self.playing = False
@@ -155,9 +157,8 @@ class Controls:
                 self.runner.order(
                     partial(self._unless_refused, partial(session.turn, self.turning))
                 )
-            strokes: list[Stroke] = self.trail.strokes() if self.trail else []
-            for stroke in strokes:
-                self.runner.order(partial(session.paint, stroke))
+            if self.trail:
+                self.runner.order(partial(session.paint, *self.trail.strokes()))
         self.turning, self.trail = {}, None
 
     def _unless_refused(self, order: Order) -> None:
@@ -172,7 +173,9 @@ class Controls:
     def drag_brush(self, paint: str, start: Point, end: Point) -> None:
         if self.trail and (self.trail.paint, self.trail.sites[-1]) != (paint, start):
             self.flush()
-        self.trail = self.trail or Trail(paint, self.radius, [start])
+        if not self.trail:
+            self.trail = Trail(paint, self.radius, [start])
+            self.wet.append(self.trail)
         self.trail.sites.append(end)
 
     def choose_paint(self, paint: str | None) -> None:
@@ -209,6 +212,11 @@ class Controls:
                 self._rescue(self.session)
         finally:
             self.clerk.close()
+
+
+def _first_speed(time: Time, replaying: bool) -> float:
+    speed = max(time.end / _SHOW_SECONDS, 3 * min(time.snapshot_every, time.end / 10) * replaying)
+    return min(MAX_SPEED, max(MIN_SPEED, round_up(speed)))
 
 
 def _after(choice: Choice, choices: Sequence[Choice]) -> Choice:

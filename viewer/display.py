@@ -54,6 +54,5 @@ def open_window(title: str, size: tuple[int, int], resizable: bool) -> None:
     for index, colour in enumerate((*palette.SPECIES[:3], palette.EMPTY)):
         icon.fill(colour, (index % 2 * 16, index // 2 * 16, 16, 16))
     pygame.display.set_icon(icon)
-    pygame.display.set_caption(f"{title} – refugia")
+    pygame.display.set_caption(f"refugia: {title}")
     pygame.display.set_mode(size, pygame.RESIZABLE if resizable else 0)
-    pygame.key.set_repeat(350, 50)

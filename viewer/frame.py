@@ -67,7 +67,7 @@ class Source(Protocol):
     def end(self) -> float:
         """The time past which it cannot go."""
 
-    def next_stop(self) -> float:
+    def next_stop(self, after: float) -> float:
         """Where a single step leads."""
 
     def step_towards(self, until: float) -> None:

@@ -1,7 +1,6 @@
 """From the keyboard and the mouse to the controls."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 
 import pygame
@@ -13,10 +12,6 @@ from viewer.draw.canvas import Canvas
 from viewer.draw.layout import Panels
 
 _ZOOM = 2**0.5
-_REPEATING = (
-    pygame.K_RIGHT, pygame.K_LEFT, pygame.K_PAGEUP, pygame.K_PAGEDOWN, pygame.K_BACKSPACE,
-    pygame.K_LEFTBRACKET, pygame.K_RIGHTBRACKET,
-)  # fmt: skip
 
 
 class Inputs:
@@ -24,7 +19,7 @@ class Inputs:
         self._controls = controls
         self.mouse: Point | None = None
         self._drag: Callable[[Point, Point], object] | None = None  # from one pixel to the next
-        self._held: set[int] = set()
+        self._windowed: tuple[int, int] | None = None  # the size to leave full screen for
 
     def handle(self, event: pygame.Event, canvas: Canvas, panels: Panels) -> None:
         """`canvas` and `panels` are those that the user is looking at."""
@@ -32,12 +27,7 @@ class Inputs:
             case pygame.QUIT:
                 self._controls.closing = True
             case pygame.KEYDOWN:
-                # A held S must not write thirty files a second.
-                if event.key not in self._held or event.key in _REPEATING:
-                    self._key(event)
-                self._held.add(event.key)
-            case pygame.KEYUP:
-                self._held.discard(event.key)
+                self._key(event)
             case pygame.MOUSEBUTTONDOWN if event.button <= pygame.BUTTON_RIGHT:
                 self.mouse = event.pos
                 self._press(event.pos, event.button, canvas)
@@ -103,7 +93,7 @@ class Inputs:
             pygame.K_PAGEDOWN: partial(controls.zoom, 1 / _ZOOM),
             pygame.K_ESCAPE: self._escape,
             pygame.K_F1: partial(self._flip, "helping"),
-            pygame.K_F11: _toggle_full_screen,
+            pygame.K_F11: self._toggle_full_screen,
             pygame.K_r: partial(controls.restart, keep),
             pygame.K_n: partial(controls.restart, keep, new_seed=True),
             pygame.K_s: controls.save,
@@ -160,7 +150,11 @@ class Inputs:
             except ValueError:
                 controls.clerk.say(f"{text} is not a number")
 
-
-def _toggle_full_screen() -> None:
-    with suppress(pygame.error):  # not every video driver can
-        pygame.display.toggle_fullscreen()
+    def _toggle_full_screen(self) -> None:
+        """pygame's own toggle would stretch the old pixels over the screen."""
+        if self._windowed:
+            pygame.display.set_mode(self._windowed, pygame.RESIZABLE)
+            self._windowed = None
+        else:
+            self._windowed = pygame.display.get_window_size()
+            pygame.display.set_mode(pygame.display.get_desktop_sizes()[0], pygame.FULLSCREEN)

@@ -46,8 +46,9 @@ class Replay:
     def _index(self) -> int:
         return int(np.searchsorted(self.stops, self.time, "right")) - 1
 
-    def next_stop(self) -> float:
-        return float(self.stops[min(self._index + 1, len(self.stops) - 1)])
+    def next_stop(self, after: float) -> float:
+        index = int(np.searchsorted(self.stops, after, "right"))
+        return float(self.stops[min(index, len(self.stops) - 1)])
 
     def step_towards(self, until: float) -> None:
         self.time = until

@@ -53,12 +53,8 @@ class Runner:
         self.order(jump)
 
     def step(self) -> None:
-        def step() -> None:
-            stop = self._source.next_stop()
-            with self._news:  # steps asked for in a burst add up
-                self._target = stop + max(0.0, self._target - self._source.time)
-
-        self.order(step)
+        source = self._source  # counting from the target, steps asked for in a burst add up
+        self.order(lambda: self.aim(source.next_stop(max(self._target, source.time))))
 
     def aim(self, target: float) -> None:
         with self._news:
@@ -69,7 +65,8 @@ class Runner:
         """Let the run go `more` further. A slow one is never owed more than `backlog`."""
         with self._news:
             now = self._source.time
-            self.aim(min(max(self._target, now) + more, now + max(more, backlog)))
+            target = min(max(self._target, now) + more, now + max(more, backlog))
+            self.aim(float(f"{target:.14g}"))  # edits happen at these times, and people read them
 
     def look_at(self, crop: Crop) -> None:
         with self._news:
@@ -117,11 +114,13 @@ class Runner:
                 orders, self._orders, closing = self._orders, [], self._closing
             for order in orders:
                 order()
-            if source.time < (target := self._target) and not closing:
+            target, crop = self._target, self._crop
+            awaited = orders or closing or crop != self.frame.crop
+            if source.time < target and not closing:
                 source.step_towards(target)
-            began, crop = time.perf_counter(), self._crop
-            stale = not (orders or crop != self.frame.crop or source.time >= target or began > due)
-            if closing or not stale:
+            began = time.perf_counter()
+            stale = not (awaited or source.time >= target or began > due)
+            if not stale:
                 self.frame = source.frame(crop)
                 self._obeyed += len(orders)
                 due = began + max(_FRAME_SECONDS, (time.perf_counter() - began) / _LOOKING_SHARE)

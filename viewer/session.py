@@ -1,5 +1,6 @@
 """A live run: one replicate, the edits made to it, and enough of its past to save it."""
 
+import functools
 import math
 from collections import deque
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from lattice.habitat import ZONES, Grid
 from scenarios.closures import closures_for
 from scenarios.keys import with_values
+from scenarios.regime import Regime
 from scenarios.scenario import Scenario
 from scenarios.schema.common import Change
 from scenarios.schema.lattice import Stroke
@@ -66,16 +68,15 @@ class Session:
         self._begin(self._written if seed is None else self._written.replace({"seed": seed}))
         if keep:
             self.turn(turned)
-            for stroke in zoned:
-                self.paint(stroke)
+            self.paint(*zoned)
 
     @property
     def time(self) -> float:
         return self._simulation.time
 
-    def next_stop(self) -> float:
+    def next_stop(self, after: float) -> float:
         every = self.scenario.spec.time.record_every
-        return multiple(math.floor(self.time / every + 1e-6) + 1, every)
+        return multiple(math.floor(after / every + 1e-6) + 1, every)
 
     def step_towards(self, until: float) -> None:
         simulation, history, start = self._simulation, self._history, self.time
@@ -99,12 +100,21 @@ class Session:
             self._turned = self._turned | self._change(values)
             self.unsaved = True
 
-    def paint(self, stroke: Stroke) -> None:
-        """Make a stroke now, whatever time it names."""
-        self._apply(stroke.model_copy(update={"time": self.time}))
-        if stroke.paint in ZONES:
-            self._zoned.append(stroke)
-        self.unsaved = True
+    def paint(self, *strokes: Stroke) -> None:
+        """Make strokes now, whatever time they name."""
+        simulation = self._simulation
+        timed = [stroke.model_copy(update={"time": self.time}) for stroke in strokes]
+        if timed and all(stroke.paint in ZONES for stroke in timed):
+            # Rezoning is a pass over the whole lattice, and one for them all has the same effect.
+            regime = functools.reduce(Regime.after, timed, simulation.regime)
+            simulation.engine.configure(regime.table, regime.habitat)
+            simulation.regime = regime
+            self._edits += timed
+        else:
+            for stroke in timed:
+                self._apply(stroke)
+        self._zoned += (stroke for stroke in timed if stroke.paint in ZONES)
+        self.unsaved |= bool(timed)
 
     def frame(self, crop: Crop) -> Frame:
         return Frame(

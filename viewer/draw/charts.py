@@ -76,7 +76,11 @@ def _density(canvas: Canvas, rect: Rect, controls: Controls) -> None:
     remark = controls.forecast.ending if controls.forecast else ""
     if zone is not None and np.isnan(seen).all():
         remark = f"There are no {ZONES[zone]} sites"
-    canvas.text(remark, 11, theme.MUTED, room=plot.rect.width, topright=plot.rect.topright)
+    if remark:
+        canvas.text(remark, 11, theme.MUTED, room=plot.rect.width, topright=plot.rect.topright)
+    elif 0 < (opens := frame.scenario.lattice.reserve.opens) < 0.6 * plot.end:
+        corner = plot.x(opens) + canvas.px(5), plot.rect.top + canvas.px(2)
+        canvas.text("reserve opens", 10, theme.MUTED, topleft=corner)
 
 
 def _catch(canvas: Canvas, rect: Rect, controls: Controls, fished: np.ndarray) -> None:

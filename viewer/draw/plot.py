@@ -33,7 +33,7 @@ class Plot:
         step = self.canvas.px(3)
         for run in self._runs(times, values):
             along = np.append(0, np.hypot(*np.diff(run, axis=0).T).cumsum())
-            marks = np.arange(0, along[-1], step)
+            marks = np.arange(0, along[-1] + 3 * step, step)  # the last dash may be short
             even = np.column_stack([np.interp(marks, along, axis) for axis in run.T])
             dashes = even[: len(even) // 4 * 4].reshape(-1, 4, 2)[:, :3]
             for shift in self._shifts(1.5):
@@ -74,9 +74,16 @@ def axes(canvas: Canvas, rect: Rect, end: float, highest: float) -> Plot:
         y = inner.bottom - round(index / lines * inner.height)
         colour = theme.WELL if index else theme.FAINT
         canvas.surface.fill(colour, (inner.left, y, inner.width, px(1)))
-        canvas.text(f"{index * step:g}", 11, theme.MUTED, midright=(inner.left - px(6), y))
+        canvas.text(_short(index * step), 11, theme.MUTED, midright=(inner.left - px(6), y))
     step = round_up(end / max(1, inner.width // px(52)))
     for time in np.arange(int(end / step + 1e-9) + 1) * step:
         canvas.surface.fill(theme.FAINT, (plot.x(time), inner.bottom, px(1), px(4)))
-        canvas.text(f"{time:g}", 11, theme.MUTED, midtop=(plot.x(time), inner.bottom + px(6)))
+        canvas.text(_short(time), 11, theme.MUTED, midtop=(plot.x(time), inner.bottom + px(6)))
     return plot
+
+
+def _short(value: float) -> str:
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value >= max(size, 1e4):
+            return f"{value / size:g}{letter}"
+    return f"{value:g}"

@@ -14,7 +14,7 @@ from viewer.draw import theme
 from viewer.draw.canvas import Canvas, Spot, share_along
 from viewer.frame import densities
 
-_ROW, _SLIDER = 22, 34
+_ROW, _TIGHT_SLIDER, _LOOSE_SLIDER = 22, 28, 36
 
 
 def draw_sidebar(canvas: Canvas, rect: Rect, controls: Controls) -> None:
@@ -24,7 +24,7 @@ def draw_sidebar(canvas: Canvas, rect: Rect, controls: Controls) -> None:
     column = Rect(rect.left + canvas.px(16), top, rect.width - canvas.px(32), canvas.px(4))
     with canvas.inside(rect):
         _legend(canvas, column, controls, live)
-        _sliders(canvas, column, controls, live)
+        _sliders(canvas, column, top + rect.height, controls, live)
     length = column.bottom - top + canvas.px(4)
     controls.scroll = max(0, min(controls.scroll, length - rect.height))
     if length > rect.height and canvas.interactive:
@@ -101,14 +101,16 @@ def _brush_size(canvas: Canvas, row: Rect, controls: Controls) -> None:
     canvas.mark(Spot("brush", track.inflate(canvas.px(14), 0), hint, slide=slide))
 
 
-def _sliders(canvas: Canvas, column: Rect, controls: Controls, live: bool) -> None:
+def _sliders(canvas: Canvas, column: Rect, bottom: int, controls: Controls, live: bool) -> None:
+    """They close up a little if that makes them end by `bottom`."""
     if not controls.dials:
         return
     _next(canvas, column, 6)
     canvas.heading("Rates", _next(canvas, column, 26).midleft)
     values = {dial.key: dial.start for dial in dials(controls.frame.regime.spec)} | controls.turning
+    share = (bottom - column.bottom - canvas.px(6)) // len(controls.dials) / canvas.unit
     for dial in controls.dials:
-        row = _next(canvas, column, _SLIDER)
+        row = _next(canvas, column, min(_LOOSE_SLIDER, max(_TIGHT_SLIDER, share)))
         if row.colliderect(canvas.surface.get_clip()):
             _slider(canvas, row, dial, values.get(dial.key, dial.start), controls, live)
 
@@ -117,7 +119,7 @@ def _slider(
     canvas: Canvas, row: Rect, dial: Dial, value: float, controls: Controls, live: bool
 ) -> None:
     px = canvas.px
-    words = Rect(row.topleft, (row.width, px(17)))
+    words = Rect(row.topleft, (row.width, min(px(17), row.height - px(13))))
     track = Rect(row.left, words.bottom, row.width, px(13))
     field = Rect(words.right - px(58), words.top, px(62), words.height)
     number, colour = f"{value:.4g}", theme.INK if value == dial.start else theme.ACCENT

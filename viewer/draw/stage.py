@@ -37,7 +37,7 @@ class Stage:
     def draw(self, canvas: Canvas, rect: pygame.Rect, controls: Controls) -> None:
         frame, camera = controls.frame, controls.camera
         canvas.surface.fill(theme.STAGE, rect)
-        weight = canvas.px(1.6) if controls.outlined else 0
+        weight = canvas.px(2) if controls.outlined else 0
         marked = camera, frame.crop, frame.regime.habitat, frame.regime.protected, weight
         if marked != self._marked:
             self._marked, self._marks = marked, _marks(frame, camera, weight)
@@ -46,6 +46,8 @@ class Stage:
         pygame.draw.rect(canvas.surface, theme.FAINT, camera.rect.inflate(2, 2), 1)
         canvas.surface.blit(self._picture, camera.rect)
         with canvas.inside(rect):
+            if controls.wet:
+                _wet_paint(canvas, controls)
             if frame.states is None:
                 _banner(canvas, rect, "No snapshots in this file. Add --live to run it again.")
             if controls.paint and canvas.mouse and camera.rect.collidepoint(canvas.mouse):
@@ -69,9 +71,7 @@ def _marks(frame: Frame, camera: Camera, weight: int) -> Grid:
     """Land and the reserve. The outline lies inside it, and is dashed until it opens."""
     zone = _on_screen(frame.regime.habitat.zone[frame.crop], frame, camera)
     inside = zone == RESERVE
-    marks = (zone == LAND) * np.uint8(_LAND)
-    if frame.regime.protected:
-        marks |= inside * np.uint8(_PROTECTED)
+    marks = (zone == LAND) * np.uint8(_LAND) | inside * np.uint8(_PROTECTED)
     if weight and inside.any():
         # Where the view cuts the lattice off, the reserve goes on and gets no outline.
         across, down = camera.axes
@@ -82,8 +82,8 @@ def _marks(frame: Frame, camera: Camera, weight: int) -> Grid:
         core = _shrunk(inside, weight, beyond)
         line = inside & ~core
         if not frame.regime.protected:
-            y, x = (np.arange(length) // (4 * weight) % 2 == 0 for length in line.shape)
-            line &= y[:, None] == x
+            y, x = (np.arange(length) for length in line.shape)
+            line &= (y[:, None] + x) // (3 * weight) % 3 > 0
         marks |= line * np.uint8(_OUTLINE)
         marks |= (inside & ~_shrunk(core, (weight + 1) // 2, beyond)) * np.uint8(_HALO)
     return marks
@@ -95,6 +95,19 @@ def _shrunk(mask: NDArray[np.bool_], pixels: int, beyond: list[tuple[bool, bool]
         tall = wide[:-2] & wide[1:-1] & wide[2:]
         mask = tall[:, :-2] & tall[:, 1:-1] & tall[:, 2:]
     return mask
+
+
+def _wet_paint(canvas: Canvas, controls: Controls) -> None:
+    """A huge lattice takes a while to repaint, and meanwhile the hand needs to see its path."""
+    camera, names = controls.camera, controls.frame.scenario.spec.names
+    colours = {"reserve": theme.RESERVE_WATER, "fished": theme.PAPER, "empty": palette.EMPTY}
+    colours |= zip(names, palette.SPECIES, strict=False)
+    with canvas.inside(camera.rect):
+        for trail in controls.wet:
+            colour, path = colours[trail.paint], [camera.pixel(site) for site in trail.sites]
+            pygame.draw.lines(canvas.surface, theme.INK, False, path, canvas.px(6))
+            pygame.draw.lines(canvas.surface, colour, False, path, canvas.px(4))
+            pygame.draw.circle(canvas.surface, colour, path[-1], canvas.px(4))
 
 
 def _brush(canvas: Canvas, camera: Camera, site: Point, radius: int) -> None:
