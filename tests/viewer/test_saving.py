@@ -1,0 +1,175 @@
+"""A saved session runs again bit for bit, and saving loses and overwrites nothing."""
+
+import shutil
+import tempfile
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from refugia import viewing_files
+from refugia.errors import RunError
+from refugia.runs import run_to_file
+from refugia.sources import open_scenario
+from scenarios.closures import MeanField
+from scenarios.schema.lattice import Stroke
+from tests.viewer.user import SMALL, arrays, assert_runs_again
+from viewer import history
+from viewer.forecast import Forecast
+from viewer.frame import NOTHING
+from viewer.session import Session
+
+
+def advance(session, until):
+    while session.time < until:
+        session.step_towards(until)
+        session.frame(NOTHING)
+
+
+def stroke(paint, start=(3, 4), end=(40, 30)):
+    return Stroke(time=0.0, paint=paint, start=[*start], end=[*end], radius=4.0)
+
+
+def saved(session, folder):
+    viewing_files.write_transcript(session.transcript(), folder / "saved.h5")
+    return assert_runs_again(folder / "saved.h5")
+
+
+def explore(session):
+    """Edits at 0, at the opening, between records, on a snapshot and at the very end."""
+    for time, paint in (
+        (0, "prey1"),
+        (2, "reserve"),
+        (3.1415, "empty"),
+        (10, "fished"),
+        (12, "prey2"),
+    ):
+        advance(session, time)
+        session.paint(stroke("predator", end=(9, 30)))  # before the change, unlike in a rerun
+        session.turn({"parameters.h1": 0.01 + time / 1000, "harvest.predator.effort": time / 100})
+        session.paint(stroke(paint), stroke(paint, (50, 2), (55, 39)))
+
+
+@pytest.mark.parametrize("engine", [{}, {"lattice.engine": "packed"}], ids=["exact", "packed"])
+def test_an_edited_session_runs_again(tmp_path, engine):
+    size = {"lattice.width": 256, "lattice.height": 256} if engine else {}
+    keys = {"reserve.opens": 2, "time.record_every": 0.1, "measures.catch_map": True}
+    session = Session(open_scenario("two-prey", SMALL | size | keys | engine))
+    explore(session)
+    kept = saved(session, tmp_path)
+    assert kept["snapshot_time"].tolist() == [0, 10, 12]
+    assert kept["catch"][0, -1, 2] > 0
+
+
+def test_an_unedited_session_is_the_headless_run(tmp_path):
+    script = {
+        "change": [{"time": 4, "parameters": {"r": 1.0}}],
+        "stroke": [stroke("reserve").model_dump() | {"time": 10}],
+    }
+    scenario = open_scenario("two-prey", SMALL | script)
+    session = Session(scenario)
+    for time in np.linspace(0, 20, 37):
+        advance(session, float(time))
+    assert not session.unsaved
+    np.testing.assert_equal(saved(session, tmp_path), arrays(run_to_file(scenario, "headless.h5")))
+
+
+def test_a_scripted_change_yields_to_what_a_slider_did_meanwhile(tmp_path):
+    script = {"change": [{"time": 4, "parameters": {"phi13": 0.7}}]}
+    session = Session(open_scenario("two-prey", SMALL | script))
+    session.turn({"parameters.beta13": 0.2})
+    advance(session, 5)
+    assert session.frame(NOTHING).regime.spec.rates["beta13"] == 0.7
+    saved(session, tmp_path)
+
+
+def test_an_end_within_rounding_of_a_record_replaces_it(tmp_path):
+    session = Session(open_scenario("two-prey", SMALL))
+    advance(session, 10 + 1e-12)
+    assert len(saved(session, tmp_path)["time"]) == 11
+
+
+@pytest.mark.parametrize(("room", "snapshots"), [(3, [0, 80, 160, 200.5]), (1, [])])
+def test_a_long_session_thins_its_history(tmp_path, monkeypatch, room, snapshots):
+    monkeypatch.setattr(history, "MAX_RECORDS", 16)
+    monkeypatch.setattr(history, "SNAPSHOT_BYTES", room * 60 * 40)
+    session = Session(open_scenario("two-prey", SMALL | {"time.record_every": 0.3}))
+    advance(session, 200.5)
+    kept = saved(session, tmp_path)
+    assert kept["time"][1] == 0.3 * 64
+    assert list(kept.get("snapshot_time", [])) == snapshots
+
+
+def test_the_charted_closure_is_that_of_the_saved_scenario():
+    session = Session(open_scenario("two-prey", SMALL))
+    forecast = Forecast(session.frame(NOTHING), "mixed")
+    for time, paint in ((2, "reserve"), (4.5, "predator"), (9, "empty")):
+        advance(session, time)
+        session.turn({"parameters.r": time / 5})
+        session.paint(stroke(paint))
+        forecast.catch_up(session.frame(NOTHING))
+    density, catch = MeanField(session.transcript().scenario, "mixed").advance(np.arange(9.0))
+    np.testing.assert_allclose(forecast.records["count"], 2400 * density, rtol=1e-5)
+    np.testing.assert_allclose(forecast.records["catch"], 2400 * catch, rtol=1e-5)
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_each_save_takes_a_new_name(at_window, force):
+    def script(user):
+        Path("out.h5").write_text("somebody else's")
+        user.press("s")
+        user.go_to(1)
+        user.press("s")
+
+    names = at_window(script, "two-prey", SMALL, output="out.h5", force=force)["saved"]
+    assert names == (["out.h5", "out-2.h5"] if force else ["out-2.h5", "out-3.h5"])
+    assert [arrays(name)["time"][-1] for name in names] == [1e-9, 1]
+
+
+def test_only_watching_writes_nothing(at_window, tmp_path):
+    at_window(lambda user: user.go_to(3), "two-prey", SMALL)
+    assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_keeps_the_edits(at_window):
+    def script(user):
+        user.click("parameters.r", 0)
+        raise KeyboardInterrupt
+
+    assert open_scenario(at_window(script, "two-prey", SMALL)["output"]).spec.change
+
+
+def test_the_run_goes_on_while_a_save_is_written(at_window, monkeypatch):
+    moved_on, write = threading.Event(), viewing_files.write_transcript
+
+    def slow_write(*arguments):
+        assert moved_on.wait(60)
+        write(*arguments)
+
+    def script(user):
+        user.go_to(2)
+        user.press("s")
+        user.go_to(30)
+        moved_on.set()
+
+    monkeypatch.setattr(viewing_files, "write_transcript", slow_write)
+    output = at_window(script, "two-prey", SMALL)["output"]
+    assert assert_runs_again(Path(output))["time"][-1] == 2
+
+
+def test_a_save_whose_folder_has_gone_lands_elsewhere_or_fails_aloud(
+    at_window, monkeypatch, tmp_path
+):
+    def script(user):
+        shutil.rmtree("gone")
+        user.press("s")
+
+    def view(spare):
+        monkeypatch.setattr(tempfile, "tempdir", str(spare))
+        Path("gone").mkdir()
+        return at_window(script, "two-prey", SMALL, output="gone/out.h5")
+
+    assert [Path(view(tmp_path)["output"])] == list(tmp_path.glob("refugia-*/out.h5"))
+    with pytest.raises(RunError, match="could not be written"):
+        view(tmp_path / "gone")
