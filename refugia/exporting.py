@@ -18,7 +18,7 @@ _BLOCK_ROWS = 200_000
 
 
 def export(result: Result, output: PathLike, *, series: bool = False, force: bool = False) -> Path:
-    """Write one row for each observation. A sweep gives final values, or with `series` all times."""
+    """Write a row for each observation. A sweep gives its end, or with `series` all times."""
     path = checked(output, force, (".csv",))
     with as_dataset(result) as dataset, replacing(path, force) as draft:
         frames = _frames(dataset, series)

@@ -71,11 +71,15 @@ def _mean_and_error(samples: NDArray) -> tuple[NDArray, NDArray]:
     ) > 1 else blank
 
 
+def _last_of(reached: NDArray) -> int:
+    return int(np.flatnonzero(reached).max(initial=0))
+
+
 def _lattice(file: h5py.File) -> Summary:
     """Densities are shares of all habitable sites, at the last time that any replicate reached."""
     names, last = file["species"].asstr()[:], -1
     if file.attrs["stop_reason"] != "completed":
-        last = max(0, np.count_nonzero((file["count"][:, :, 0, 0] >= 0).any(axis=0)) - 1)
+        last = _last_of((file["count"][:, :, 0, 0] >= 0).any(axis=0))
     count, sites = file["count"][:, last], file["sites"][last]
     reached = count[:, 0, 0] >= 0
     count, habitable = count[reached], max(1, sites.sum())
@@ -98,7 +102,7 @@ def _lattice(file: h5py.File) -> Summary:
 def _equations(file: h5py.File) -> Summary:
     names, last = file["variable"].asstr()[:], -1
     if "paths" in file:
-        last = max(0, np.count_nonzero(file["paths"][:] > 0) - 1)
+        last = _last_of(file["paths"][:] > 0)
         paths = int(file["paths"][last])
         final, error = file["mean"][last], file["sd"][last] / math.sqrt(max(1, paths))
     else:
@@ -114,7 +118,7 @@ def _equations(file: h5py.File) -> Summary:
 
 
 def _sweep(file: h5py.File) -> Summary:
-    runs, completed, failures = file["runs"][:], 0, []
+    runs, completed, failures = file["runs"][:], np.intp(0), []
     keys = json.loads(file.attrs["design"])["keys"]
     step = max(1, 20_000 * len(runs) // file["failure"].size)  # so that memory stays flat
     for first in range(0, len(runs), step):

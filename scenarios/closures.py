@@ -93,10 +93,10 @@ class MeanField:
         if not isinstance(event, Stroke):
             return
         window, under = footprint(event, before.habitat.shape)
-        covered = np.bincount(before.habitat.zone[window][under], minlength=3)[:2]
-        if not covered.any():
+        sites = np.bincount(before.habitat.zone[window][under], minlength=3)[:2]
+        if not sites.any():
             return
-        covered = covered / sum(before.habitat.sites)
+        covered = sites / sum(before.habitat.sites)
         lifted = density * np.minimum(ratio(covered, shares), 1)[:, None]
         density = density - lifted
         if event.paint in ZONES:

@@ -38,7 +38,9 @@ class NoisyRun:
         schedule: EffortSchedule | None = None,
     ) -> None:
         assert spec.seed is not None
-        rule = Extinction(spec.extinction.level, spec.extinction.duration)
+        # Holding a population at 0 changes the others' fate, so only those that count are.
+        spared = tuple(np.flatnonzero(~spec.counted).tolist())
+        rule = Extinction(spec.extinction.level, spec.extinction.duration, spared=spared)
         self.paths = Paths(
             cages_of(spec),
             noise_of(spec),

@@ -15,7 +15,7 @@ LANES = 32
 
 
 def seed_lanes(seed: np.random.SeedSequence) -> NDArray[np.uint64]:
-    return seed.generate_state(4 * LANES, np.uint64)
+    return seed.generate_state(4 * LANES, np.uint64).astype(np.uint64)
 
 
 @njit(inline="always")
@@ -69,7 +69,7 @@ def pick(word: int, choices: int) -> tuple[int, int]:
 
 @njit(cache=True, error_model="numpy")
 def gamma(key: int, shape: float) -> float:
-    """Gamma(shape ≥ 1), by Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables"."""
+    """A Gamma variate for shape ≥ 1, by Marsaglia and Tsang's rejection method."""
     d = shape - 1 / 3
     index = 0
     while True:

@@ -36,9 +36,9 @@ class Rates(NamedTuple):
 
 class Rule(NamedTuple):
     applies: bool
-    level: float
+    level: Floats  # by population
     wait: float  # how many steps running must end under the level
-    floor: float
+    floor: Floats
 
 
 class Fishing(NamedTuple):
@@ -115,8 +115,8 @@ def _judge(state: Floats, deadlines: Floats, rule: Rule, now: int) -> None:
     """Apply the extinction rule. A deadline that has passed never moves again."""
     for i in range(len(state)):
         x, deadline = load(state, i), load(deadlines, i)
-        deadline = where((x >= rule.level) & (deadline >= now), now + rule.wait, deadline)
-        store(deadlines, i, minimum(deadline, where(x < rule.floor, spread(now), math.inf)))
+        deadline = where((x >= rule.level[i]) & (deadline >= now), now + rule.wait, deadline)
+        store(deadlines, i, minimum(deadline, where(x < rule.floor[i], spread(now), math.inf)))
         store(state, i, where(load(deadlines, i) > now, load(state, i), 0.0))
 
 

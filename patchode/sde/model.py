@@ -78,6 +78,7 @@ class Extinction:
     level: float
     duration: float
     floor: float = 1e-6
+    spared: tuple[int, ...] = ()  # populations that the rule leaves alone
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

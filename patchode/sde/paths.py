@@ -71,7 +71,7 @@ class Paths:
         self._size = 2 * len(cages.r)
         self._correlation = noise.correlation
         self.configure(cages, noise)
-        self._rule = tables.rule(extinction, self.step)
+        self._rule = tables.rule(extinction, self._size, self.step)
         self._fishing = tables.fishing(schedule, len(cages.r), self.step)
         self._ledger = self._open_ledger(np.array(start, float), seed)
 

@@ -34,11 +34,12 @@ def rates(cages: Cages, noise: Noise, scheme: Scheme, step: float) -> Rates:
     )
 
 
-def rule(extinction: Extinction | None, step: float) -> Rule:
+def rule(extinction: Extinction | None, populations: int, step: float) -> Rule:
     if extinction is None:
-        return Rule(False, 0.0, 0.0, 0.0)
+        return Rule(False, np.zeros(populations), 0.0, np.zeros(populations))
     wait = max(1, math.ceil(round(extinction.duration / step, 6)))  # 0.07 / 0.01 is over 7
-    return Rule(True, float(extinction.level), float(wait), float(extinction.floor))
+    watched = 1.0 - np.isin(np.arange(populations), extinction.spared)  # nothing falls under 0
+    return Rule(True, extinction.level * watched, float(wait), extinction.floor * watched)
 
 
 def fishing(schedule: EffortSchedule | None, cages: int, step: float) -> Fishing:

@@ -68,7 +68,8 @@ def execute(
             with suppress(OSError):
                 journal.commit()
             raise RunError(
-                f"{path} could not be finished: {error.strerror or error}. What was computed is kept "
+                f"{path} could not be finished: {error.strerror or error}. What was computed is "
+                "kept "
                 f"in {folder}. Mend that, then add --resume to continue."
             ) from None
         except (ArithmeticError, SolverError):

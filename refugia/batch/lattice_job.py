@@ -133,7 +133,8 @@ class Replicate:
         self._job, self._number = job, number
         self.simulation = Simulation(job.scenario, number, saved)
         # The next record, the next snapshot, and the first row of it that is not yet stored.
-        self._record, self._snapshot, self._row = saved["cursors"].tolist() if saved else (0, 0, 0)
+        cursors: list[int] = saved["cursors"].tolist() if saved else [0, 0, 0]
+        self._record, self._snapshot, self._row = cursors
         self._counts: list[NDArray] = []
         self._catches: list[NDArray] = []
 

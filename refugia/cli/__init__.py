@@ -47,7 +47,7 @@ def _about(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a console in a legacy code page must not crash us
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="refugia")
     except SystemExit as stop:

@@ -55,7 +55,8 @@ def bifurcation(
 
     summary = o.study(
         "bifurcation", scenario, settings, output, force,
-        vary=parse_vary(vary), closure=closure, without=without or (), lattice=lattice, workers=workers,
+        vary=parse_vary(vary), closure=closure, without=without or (),
+        lattice=lattice, workers=workers,
     )  # fmt: skip
     present(summary, as_json, _show_bifurcations)
     if summary["incomplete"]:
@@ -77,7 +78,9 @@ def optimize(
 
 
 def _subject(summary: Summary) -> str:
-    return summary["name"] + (f", {summary['closure']} closure" if summary["closure"] else "")
+    closure = f", {summary['closure']} closure" if summary["closure"] else ""
+    without = f", without {' or '.join(summary['without'])}" if summary["without"] else ""
+    return summary["name"] + closure + without
 
 
 def _state(state: dict[str, float]) -> str:
@@ -88,7 +91,8 @@ def _show_equilibria(summary: Summary) -> None:
     found = summary["equilibria"]
     stable = sum(each["stability"] == "stable" for each in found)
     heading(
-        f"{_subject(summary)}: {len(found)} equilibri{'um' if len(found) == 1 else 'a'}, {stable} stable"
+        f"{_subject(summary)}: {len(found)} equilibri{'um' if len(found) == 1 else 'a'}, {stable} "
+        "stable"
     )
     for index, each in enumerate(found, 1):
         say(
@@ -122,16 +126,14 @@ def _show_bifurcations(summary: Summary) -> None:
         (
             point["kind"],
             f"{point['value']:.7g}",
-            f"{point['invader']} invades" if point["invader"] else "",
+            f"{point['invader']} invades" if point["invader"] else "at a kink" * point["at_kink"],
             "yes" if point["changes_stability"] else "no",
             _state(point["state"]),
         )
         for point in summary["points"]
     ]
     if rows:
-        table(
-            ("kind", "value", "on one side", "changes stability", "state"), rows, left=(0, 2, 3, 4)
-        )
+        table(("kind", "value", "", "changes stability", "state"), rows, left=(0, 2, 3, 4))
 
 
 def _show_optimum(summary: Summary) -> None:

@@ -71,7 +71,8 @@ def _with_event(settings: list[str] | None, event: str | None) -> list[str]:
 
 def _introduce(summary: Summary) -> None:
     heading(
-        f"{summary['name']} to t = {summary['horizon']:g}: {counted(summary['replicates'], 'replicate')}, seed {summary['seed']}"
+        f"{summary['name']} to t = {summary['horizon']:g}: "
+        f"{counted(summary['replicates'], 'replicate')}, seed {summary['seed']}"
     )
     say(f"A loss is {summary['event']}.")
 
@@ -80,7 +81,7 @@ def _show_risk(summary: Summary) -> None:
     _introduce(summary)
     rows = [
         (
-            name if each.get("counted", True) else f"({name})",
+            name,
             number(each["probability"], None, ".3f"),
             interval(each["interval"]),
             number(each["time_to_extinction"]["median"], None, ".4g"),
@@ -91,7 +92,8 @@ def _show_risk(summary: Summary) -> None:
     table(("", "probability", "95% interval", "median time, if lost", "expected minimum"), rows)
     catch = summary["yield"]
     say(
-        f"Yield: {catch['mean']:.4g} on average, and from {catch['q05']:.4g} to {catch['q95']:.4g} in 90% of replicates."
+        f"Yield: {catch['mean']:.4g} on average, and from {catch['q05']:.4g} to {catch['q95']:.4g} "
+        "in 90% of replicates."
     )
     _show_predators(summary)
 

@@ -45,7 +45,8 @@ def space(
 def _show_map(summary: Summary) -> None:
     sites, side = summary["sites"], summary["site_km"]
     heading(
-        f"{summary['name']}: {summary['width']} × {summary['height']} sites, {summary['boundary']} edges"
+        f"{summary['name']}: {summary['width']} × {summary['height']} sites, {summary['boundary']} "
+        "edges"
     )
     water = max(1, sites["fished"] + sites["reserve"])
     table(
@@ -64,7 +65,8 @@ def _show_map(summary: Summary) -> None:
 
 def _show_space(summary: Summary) -> None:
     heading(
-        f"{summary['name']} at t = {summary['time']:g}: {counted(summary['replicates'], 'replicate')}"
+        f"{summary['name']} at t = {summary['time']:g}: "
+        f"{counted(summary['replicates'], 'replicate')}"
     )
     table(
         ("", "clusters", "mean size", "largest", "g(1)"),

@@ -151,7 +151,8 @@ def show_run(summary: Summary) -> None:
 def _lattice_heading(summary: Summary) -> str:
     sites = summary["sites"]
     return (
-        f"{summary['name']} at t = {summary['time']:g}: {counted(summary['replicates'], 'replicate')}, "
+        f"{summary['name']} at t = {summary['time']:g}: "
+        f"{counted(summary['replicates'], 'replicate')}, "
         f"{sites['fished']:,} fished and {sites['reserve']:,} reserve sites, seed {summary['seed']}"
     )
 
@@ -182,7 +183,8 @@ def _show_comparison(summary: Summary) -> None:
 def show_sweep(summary: Summary) -> None:
     heading(f"{summary['name']} over {', '.join(summary['varied'])}, seed {summary['seed']}")
     say(
-        f"{summary['completed']:,} of {counted(summary['points'], 'point')} completed, {summary['failed']:,} failed."
+        f"{summary['completed']:,} of {counted(summary['points'], 'point')} completed, "
+        f"{summary['failed']:,} failed."
     )
     for failure in summary["failures"][:10]:
         point = ", ".join(f"{key} = {value}" for key, value in failure["point"].items())

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from refugia.plots import style
-from viewer.palette import INK, MUTED, species_colour
+from viewer.palette import INK, MUTED
 
 _LINES: dict[str, dict[str, Any]] = {
     "stable": {"linewidth": 2.2, "zorder": 3},
@@ -46,7 +46,11 @@ def _panel(axes: Axes, result: xr.Dataset, quantity: str, name: str | None) -> N
     def pick(values: xr.DataArray) -> xr.DataArray:
         return values.sum("variable") if name is None else values.sel(variable=name)
 
-    colour = MUTED if name is None else _colour(result, name)
+    colour = (
+        MUTED
+        if name is None
+        else style.colour_of(result, list(result["variable"].values).index(name))
+    )
     x, y = result["value"].values, pick(result[quantity]).values
     labels = zip(result["branch"].values, result["stability"].values, strict=True)
     start = 0
@@ -74,12 +78,6 @@ def _panel(axes: Axes, result: xr.Dataset, quantity: str, name: str | None) -> N
         quantity, "Total catch"
     )
     axes.set(title=title, ylabel=unit if name else "catch per unit of time")
-
-
-def _colour(result: xr.Dataset, name: str) -> str:
-    index = list(result["variable"].values).index(name)
-    in_cages = result.attrs["model"] in ("cages", "harvest-control")
-    return species_colour(2 * (index % 2) if in_cages else index)
 
 
 def _marker(kind: str, matters: bool = True) -> dict[str, Any]:

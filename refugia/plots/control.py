@@ -23,7 +23,7 @@ def draw(result: xr.Dataset) -> Figure:
     shown, replayed = min(result.sizes["cage"], MOST_CAGES), "risk" in result
     about = f"optimal effort earns {best:.5g}, the best constant effort {constant:.5g}"
     figure = style.new_figure(result, about, max(8.0, 3.2 * shown), 8.6)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2.6, 1))
+    top, bottom = style.halves(figure, 2.6, 1)
     grid = top.subplots(3, shown, sharex=True, sharey="row", squeeze=False)
     for cage, (states, effort, costates) in enumerate(grid.T):
         for plan, look in _LOOKS.items():
@@ -53,7 +53,7 @@ def _checks(figure: SubFigure, result: xr.Dataset, replayed: bool) -> None:
     )
     convergence.set(title="Convergence", xlabel="iteration", ylabel="optimality residual")
     convergence.margins(x=0.04)
-    convergence.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    convergence.xaxis.get_major_locator().set_params(integer=True)
     if replayed:
         _replay(others, result)
         return

@@ -51,7 +51,7 @@ def _cages(result: xr.Dataset) -> Figure:
     )
     about += f", the first {shown} of {cages} cages" if shown < cages else ""
     figure = style.new_figure(result, about, max(8.0, 3.2 * shown), 8.2)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2, 1))
+    top, bottom = style.halves(figure, 2, 1)
     for cage, (series, phase) in enumerate(top.subplots(2, shown, squeeze=False).T):
         prey, predators = state[..., 2 * cage], state[..., 2 * cage + 1]
         fan(series, prey, PREY)
@@ -86,7 +86,7 @@ def _cages(result: xr.Dataset) -> Figure:
 
 def _refuge(result: xr.Dataset) -> Figure:
     figure = style.new_figure(result, "reserve and refuge", 9.6, 6)
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = style.halves(figure, 1, 1)
     series, harvest = top.subplots(1, 2)
     state, keys = result["state"], list[Artist]()
     for index, label in enumerate(_REFUGE.values()):

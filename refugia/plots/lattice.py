@@ -1,5 +1,7 @@
 """A lattice run: densities by zone, catch against quota, and a snapshot; closures if it has any."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
@@ -24,7 +26,7 @@ def draw(result: xr.Dataset) -> Figure:
     runs = result.sizes["replicate"]
     size = f"{result.sizes['x']} × {result.sizes['y']}, {runs} replicate{'s' * (runs > 1)}"
     figure = style.new_figure(result, f"{about} ({size})", 9.6, top_height + 3.7)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(top_height, 3.3))
+    top, bottom = style.halves(figure, top_height, 3.3)
     _densities(top, series, rows)
     catch, picture = bottom.subplots(1, 2, width_ratios=(1.5, 1))
     _catch(catch, series)
@@ -137,7 +139,7 @@ def last_snapshot(result: xr.Dataset) -> int | None:
 def _snapshot(axes: Axes, result: xr.Dataset) -> list[Artist]:
     zone = result["zone"]
     if (index := last_snapshot(result)) is None:
-        states = np.where(zone == LAND, np.uint8(NO_STATE), np.uint8(0))
+        states: Any = np.where(zone == LAND, np.uint8(NO_STATE), np.uint8(0))
         axes.set_title("The habitat (no snapshots)")
     else:
         states = result["snapshot"][0, index]

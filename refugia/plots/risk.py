@@ -1,6 +1,7 @@
 """Risk at one setting: survival, each population's chance of loss, least abundance, and yield."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 
 from refugia.plots import style
 from refugia.studies.statistics import wilson
-from viewer.palette import INK, MUTED, species_colour
+from viewer.palette import INK, MUTED
 
 _OVERALL = "#B8BEC4"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
@@ -19,7 +20,10 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
 def draw(result: xr.Dataset) -> Figure:
     summary, caged = json.loads(result.attrs["summary"]), result.attrs["model"] == "cages"
     low, high = summary["interval"]
-    about = f"risk {summary['probability']:.3f} (95% interval {low:.3f} to {high:.3f}, {summary['replicates']:,} replicates)"
+    about = (
+        f"risk {summary['probability']:.3f} (95% interval {low:.3f} to {high:.3f}, "
+        f"{summary['replicates']:,} replicates)"
+    )
     figure = style.new_figure(result, about, 9.6, 6.6)
     (survival, chances), (least, catch) = figure.subplots(2, 2)
     curves, count = style.thinned(result), summary["replicates"]
@@ -34,8 +38,9 @@ def draw(result: xr.Dataset) -> Figure:
     survival.step(curves["time"], curves["survival"], color=_OVERALL, linewidth=4, where="post")
     keys: list[Artist] = [style.line_key("all that count", color=_OVERALL, linewidth=4)]
     for index, (name, each) in enumerate(summary["populations"].items()):
-        look = {"color": species_colour(2 * (index % 2) if caged else index), "linewidth": 1.2}
-        look["linestyle"] = _DASHES[index // 2 % len(_DASHES) if caged else 0]
+        number = summary["names"].index(name)
+        look: dict[str, Any] = {"color": style.colour_of(result, number), "linewidth": 1.2}
+        look["linestyle"] = _DASHES[number // 2 % len(_DASHES) if caged else 0]
         survival.step(curves["time"], curves["population_survival"][index], where="post", **look)
         keys.append(style.line_key(name, **look))
         chances.plot(each["interval"], [index] * 2, color=look["color"], linewidth=2)
@@ -56,7 +61,7 @@ def draw(result: xr.Dataset) -> Figure:
     return figure
 
 
-def distribution(axes: Axes, quantiles: xr.DataArray, colour: str, **look: object) -> None:
+def distribution(axes: Axes, quantiles: xr.DataArray, colour: str, **look: Any) -> None:
     axes.plot(quantiles, quantiles["level"], color=colour, **look)
     axes.set(ylabel="share of replicates below", ylim=(-0.02, 1.02))
     axes.margins(x=0.04)

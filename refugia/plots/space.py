@@ -70,7 +70,7 @@ def _catch_map(axes: Axes, result: xr.Dataset) -> None:
         .where(result["zone"] != LAND)
         .coarsen(y=step, x=step, boundary="pad")
         .mean()
-    )  # type: ignore[attr-defined]
+    )
     colours = matplotlib.colormaps["Blues"].with_extremes(bad=palette.LAND)
     top = max(float(np.nanmax(np.nan_to_num(taken))), 1e-9)
     image = draw_map(axes, taken.values, result["zone"], cmap=colours, vmin=0, vmax=top)

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from viewer.palette import INK, MUTED
+from viewer.palette import INK, MUTED, species_colour
 
 RC: dict[Any, Any] = {
     "font.size": 9,
@@ -52,6 +52,12 @@ def new_figure(result: xr.Dataset, about: str, width: float, height: float) -> F
     return figure
 
 
+def halves(figure: Figure, upper: float, lower: float) -> tuple[SubFigure, SubFigure]:
+    """One part above another, with heights in this ratio."""
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(upper, lower)).ravel()
+    return top, bottom
+
+
 def panels(figure: FigureBase, count: int, most_columns: int = 3, **options: Any) -> list[Axes]:
     rows, columns = grid_shape(count, most_columns)
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
@@ -69,6 +75,12 @@ def legend(figure: FigureBase, handles: Sequence[Artist], columns: int = 8) -> N
     figure.legend(
         handles=handles, loc="outside lower center", ncols=grid_shape(len(handles), columns)[1]
     )
+
+
+def colour_of(result: xr.Dataset, index: int) -> str:
+    """In the cages all prey share the first prey's colour, and all predators the predator's."""
+    in_cages = result.attrs["model"] in ("cages", "harvest-control")
+    return species_colour(2 * (index % 2) if in_cages else index)
 
 
 def line_key(label: str, **style: Any) -> Line2D:

@@ -10,7 +10,7 @@ import heapq
 import zlib
 
 import numpy as np
-from numba import njit, uint64
+from numba import int64, njit, uint64
 from numpy.typing import NDArray
 
 from lattice.habitat import NO_STATE, Grid
@@ -75,7 +75,7 @@ def _encode(
         last = flat[index] if index < flat.size else _END_OF_BLOCK
         held, count, word = _append(words, held, count, word, codes[last], lengths[last])
     words[word] = held
-    return 4 * np.int64(word) + (np.int64(count) + 7) // 8
+    return 4 * int64(word) + (int64(count) + 7) // 8
 
 
 @njit(inline="always")

@@ -116,11 +116,9 @@ def scenario_in(
 ) -> Scenario:
     atlas = Atlas(path.parent.absolute())
     for group in file.get("maps", {}).values():
-        masks = {
-            name: group[name][:] > 0 if name in group else None for name in ("water", "protected")
-        }
+        protected = group["protected"][:] > 0 if "protected" in group else None
         about = json.loads(group.attrs["about"])
-        maps = Maps(masks["water"], masks["protected"], about["site_km"], tuple(about["notes"]))
+        maps = Maps(group["water"][:] > 0, protected, about["site_km"], tuple(about["notes"]))
         atlas.read.update(dict.fromkeys(json.loads(group.attrs["settings"]), maps))
     # A sweep may vary what a default hangs on, so it also keeps the scenario as it was given.
     text = file.attrs.get("scenario_as_given", file.attrs["scenario"])

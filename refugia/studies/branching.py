@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lattice.habitat import FISHED
-from patchode.continuation import Diagram, continuation
+from patchode.continuation import Bifurcation, Diagram, continuation
 from refugia.progress import progress_bar
 from refugia.sources import Overrides, Source, open_scenario
 from refugia.store.paths import PathLike
@@ -53,9 +53,10 @@ def bifurcation(
     if lattice:
         _ = opened.lattice  # refuses any other model
     study = Study("bifurcation", opened, output, force)
+    absent = left_out(opened, family((span.low + span.high) / 2), without)
     with progress_bar(opened.name) as show:
         diagram = continuation(
-            lambda value: family(value).system, span.low, span.high, show, left_out(opened, without)
+            lambda value: family(value).system, span.low, span.high, show, absent
         )
     result = _dataset(diagram, family, family(span.low).names)
     result.attrs = {"key": key, "range": [span.low, span.high], "closure": name or ""}
@@ -64,13 +65,15 @@ def bifurcation(
     if lattice:
         result.update(_long_runs(opened, key, span, workers))
         findings = _quota_findings(result, opened, key)
-    points = [
-        {"kind": point.kind, "value": float(point.value), **family(point.value).described(point.state),
-         "invader": point.invader, "changes_stability": bool(point.changes_stability)}
-        for point in diagram.points
-    ]  # fmt: skip
-    summary = {"key": key, "closure": name, "points": points, "branches": len(diagram.branches)}
-    summary |= {"incomplete": list(diagram.failures), "findings": findings}
+    summary = {
+        "key": key,
+        "closure": name,
+        "without": absent,
+        "points": [_listed(point, family) for point in diagram.points],
+        "branches": len(diagram.branches),
+        "incomplete": list(diagram.failures),
+        "findings": findings,
+    }
     return study.finish(result, summary, ["state", "catch_rate", "branch", "value", "stability"])
 
 
@@ -90,6 +93,17 @@ def _family(scenario: Scenario, key: str, span: Span, closure: str | None) -> Fa
         raise InputError(f"--vary {key}: a [[change]] sets that key too. Add --set 'change=[]'.")
     family(span.low), family(span.high)
     return family
+
+
+def _listed(point: Bifurcation, family: Family) -> dict[str, Any]:
+    return {
+        "kind": point.kind,
+        "value": float(point.value),
+        **family(point.value).described(point.state),
+        "invader": point.invader,
+        "changes_stability": bool(point.changes_stability),
+        "at_kink": point.at_kink,
+    }
 
 
 def _dataset(diagram: Diagram, family: Family, names: tuple[str, ...]) -> "xr.Dataset":
@@ -185,11 +199,15 @@ def _quota_findings(result: "xr.Dataset", scenario: Scenario, key: str) -> list[
     short = [
         f"{value:.4g}" for value, taken in tried.items() if not meets(value, taken, _QUOTA_MET)
     ]
-    closure = f"The {result.attrs['closure']} closure can rest with the quota met for {key} between {min(safe):.4g} and {max(safe):.4g}."
+    closure = (
+        f"The {result.attrs['closure']} closure can rest with the quota met for {key} between "
+        f"{min(safe):.4g} and {max(safe):.4g}."
+    )
     if not tried:
         return [f"{closure} The lattice was run at no value in that range."]
     if not short:
         return [f"{closure} So did the lattice, at the {len(tried)} values tried there."]
     return [
-        f"{closure} That is not safe: by t = {scenario.spec.time.end:g} the lattice falls short of it at {', '.join(short)}."
+        f"{closure} That is not safe: by t = {scenario.spec.time.end:g} the lattice falls short of "
+        f"it at {', '.join(short)}."
     ]

@@ -24,7 +24,10 @@ def what_counts(spec: LatticeSpec | CagedSpec) -> str:
     if event == "quota":
         return f"{who} too few to fill the quota{spell}"
     if event == "stock":
-        return f"{who} on under {100 * (STOCK_LEVEL if level is None else level):g}% of the fished zone{spell}"
+        return (
+            f"{who} on under {100 * (STOCK_LEVEL if level is None else level):g}% of the fished "
+            f"zone{spell}"
+        )
     return (
         f"{who} on under {100 * level:g}% of the sites{spell}"
         if level
@@ -55,7 +58,7 @@ def without_noise(scenario: Scenario) -> tuple[dict[str, Any], str]:
 
 
 def predator_theory(spec: CagedSpec, quick: bool = False) -> dict[str, dict[str, Any]]:
-    """By predator: its growth rate while rare, and the mean-square condition σ² < 2(μ + ν − γN*)."""
+    """By predator: its growth rate while rare, and whether σ² < 2(μ + ν − γN*)."""
     from patchode.sde.invasion import invasion_rate, mean_square_bound
     from scenarios.noisy import noise_of
 

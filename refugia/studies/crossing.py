@@ -115,7 +115,8 @@ def _findings(
     for end, bounded in zip(("lower", "upper"), found.bounded, strict=True):
         if not bounded:
             findings.append(
-                f"The interval's {end} end is only the end of the range: widen that, or add replicates."
+                f"The interval's {end} end is only the end of the range: widen that, or add "
+                "replicates."
             )
     return findings + ["It crosses again further on; this is the first crossing."] * bool(
         found.others

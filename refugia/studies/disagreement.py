@@ -28,7 +28,7 @@ def judge_closures(result: "xr.Dataset") -> dict[str, dict[str, Any]]:
     judged = {}
     for closure in result["closure"].values:
         theory = _with_whole(result["closure_density"].sel(closure=closure).values)
-        reached = max(1, np.count_nonzero(~np.isnan(theory[:, 0, 0])))
+        reached = max(1, int(np.count_nonzero(~np.isnan(theory[:, 0, 0]))))
         theory, ours = theory[:reached], mean[:reached]
         ended = float(result["closure_end"].sel(closure=closure))
         remarks = [_parting(theory, ours, error[:reached], times[:reached], names)]

@@ -89,17 +89,14 @@ def spread(values: NDArray) -> dict[str, float | None]:
 
 def _summary(scenario: Scenario, losses: Losses, first: NDArray) -> dict[str, Any]:
     spec = risky_spec(scenario)
-    populations = {
-        name: chance(np.isfinite(time))
-        | {
-            "counted": bool(counts),
+    populations = {}
+    for index in np.flatnonzero(counted(spec)):
+        time = losses.time[:, index]
+        populations[spec.names[index]] = {
+            **chance(np.isfinite(time)),
             "time_to_extinction": spread(time[np.isfinite(time)]),
-            "expected_minimum": float(least.mean()),
+            "expected_minimum": float(losses.least[:, index].mean()),
         }
-        for name, counts, time, least in zip(
-            spec.names, counted(spec), losses.time.T, losses.least.T, strict=True
-        )
-    }
     return {
         **chance(np.isfinite(first)),
         "replicates": len(first),
@@ -108,6 +105,7 @@ def _summary(scenario: Scenario, losses: Losses, first: NDArray) -> dict[str, An
         "time_to_extinction": spread(first[np.isfinite(first)]),
         "expected_minimum": float(losses.least_total.mean()),
         "yield": spread(losses.catch),
+        "names": spec.names,
         "populations": populations,
     }
 
@@ -135,7 +133,7 @@ def _dataset(scenario: Scenario, losses: Losses, first: NDArray) -> "xr.Dataset"
         "yield_quantile": ("level", np.quantile(losses.catch, _LEVELS)),
     }
     coordinates = {"time": times, "population": list(scenario.spec.names), "level": _LEVELS}
-    return xr.Dataset(variables, coordinates)
+    return xr.Dataset(variables, coordinates).isel(population=counted(risky_spec(scenario)))
 
 
 def _over_grid(
@@ -160,7 +158,10 @@ def _over_grid(
         variables |= _theory_over(points, axes, design.shape)
         coordinates["predator"] = list(scenario.spec.names[1::2])
     safe, sure = np.count_nonzero(lost / trials <= level), np.count_nonzero(high <= level)
-    finding = f"The risk is {level:g} or less at {safe} of {design.points} points, and at {sure} of them beyond sampling error."
+    finding = (
+        f"The risk is {level:g} or less at {safe} of {design.points} points, and at {sure} of them "
+        "beyond sampling error."
+    )
     summary = {
         "probability": (lost / trials).tolist(),
         "interval": np.stack([low, high], axis=-1).tolist(),

@@ -63,9 +63,6 @@ def optimize(
     }
     if is_noisy(spec):
         summary["under_noise"] = _replay(spec, problem, (best, constant), result, workers)
-    summary["findings"] = [
-        f"The optimal effort earns {best.objective:.6g}, and the best constant effort {constant.objective:.6g}."
-    ]
     return study.finish(result, summary, ["state", "costate", "effort_on"])
 
 

@@ -41,15 +41,15 @@ class Losses:
 
 def counted(spec: LatticeSpec | CagedSpec) -> NDArray[np.bool_]:
     """Which populations' loss counts: those named, or the harvested, or all there at the start."""
+    if isinstance(spec, CagedSpec):
+        return spec.counted
     names = listed(spec.extinction.populations)
-    if not names and isinstance(spec, LatticeSpec) and spec.extinction.event != "species":
+    if not names and spec.extinction.event != "species":
         names = list(spec.harvest)
         if isinstance(spec, TwoPreySpec):
             names += [f"prey{i}" for i in (1, 2) if any(s.rates[f"h{i}"] for _, s in stages(spec))]
             names = names or ["prey1"]
-    if names:
-        return np.isin(spec.names, names)
-    return np.array(spec.densities if isinstance(spec, LatticeSpec) else spec.start) > 0
+    return np.isin(spec.names, names) if names else np.array(spec.densities) > 0
 
 
 def risky_spec(scenario: Scenario) -> LatticeSpec | CagesSpec:

@@ -53,10 +53,10 @@ class Search:
         upper = self._edge(near[1], scan[after:], -start)
         interval = low if lower is None else lower, high if upper is None else upper
         sure = [side for value in scan[after - 1 :] if (side := self._sure_side(value))]
-        others = max(0, np.count_nonzero(np.diff([start, *sure])) - 1)
+        others = max(0, int(np.count_nonzero(np.diff([start, *sure]))) - 1)
         bounded = lower is not None, upper is not None
         return Crossing(
-            self._fitted(*interval, start < 0, near), interval, bounded, start < 0, int(others)
+            self._fitted(*interval, start < 0, near), interval, bounded, start < 0, others
         )
 
     def _try(self, values: list[float]) -> list[float]:

@@ -22,17 +22,19 @@ def equilibria(
     closure: str | None = None,
     without: Sequence[str] = (),
 ) -> "xr.Dataset":
-    """Every feasible equilibrium found: `state`, `eigenvalues`, `stability`, `verdict`, `dimension`.
+    """Every feasible equilibrium found: its `state`, `eigenvalues`, `stability` and `verdict`.
 
     For a lattice, `closure` is "paper", "mixed" (the default) or "pair", and there is also
-    `state_by_zone`. Populations named in `without` can neither be present nor invade.
+    `state_by_zone`. Populations named in `without` can neither be present nor invade; nor can
+    a lattice's species that the scenario starts without and no rule makes.
     """
     import xarray as xr
 
     opened = open_scenario(scenario, overrides)
     name = closure_name(opened, closure)
     equations = equations_of(opened, name)
-    found = solver.equilibria(equations.system, left_out(opened, without))
+    absent = left_out(opened, equations, without)
+    found = solver.equilibria(equations.system, absent)
     states = np.array([each.state for each in found]).reshape(
         len(found), len(equations.system.scale)
     )
@@ -59,7 +61,7 @@ def equilibria(
             equations.closure.densities(states), {"zone_name": list(ZONES)}, dims
         )
     listed = [_listed(equations, each) for each in found]
-    result.attrs["summary"] = json.dumps({"closure": name, "equilibria": listed})
+    result.attrs["summary"] = json.dumps({"closure": name, "without": absent, "equilibria": listed})
     return result
 
 

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.closure import Closure
+from patchode.faces import never_present
 from patchode.system import System
 from refugia.summary import by_zone, named
 from scenarios.closures import check_closure, closure_of
@@ -62,8 +64,15 @@ def equations_of(scenario: Scenario, closure: str | None) -> Equations:
     return Equations(closure_system(closed), spec.names, closed)
 
 
-def left_out(scenario: Scenario, without: Sequence[str]) -> list[str]:
+def left_out(scenario: Scenario, equations: Equations, without: Sequence[str]) -> list[str]:
+    """Those named, and the states that a lattice neither starts with nor has a rule to make."""
     names = [without] if isinstance(without, str) else list(without)
     for name in names:
         require("--without", name, scenario.spec.names, "a population")
+    if closure := equations.closure:
+        spec = scenario.lattice
+        painted = np.isin(closure.states, [stroke.paint for stroke in spec.stroke])
+        shares = np.array([max(0, round(1 - sum(spec.densities), 9)), *spec.densities]) + painted
+        start = closure.uncorrelated(np.tile(shares / shares.sum(), (2, 1)))
+        names += sorted(never_present(equations.system, start) - set(names))
     return names

@@ -76,7 +76,7 @@ def multiples(every: float, end: float) -> NDArray[np.float64]:
     return np.append(tidy(np.arange(max(1, math.ceil(end / every - 1e-9))) * every, every), end)
 
 
-def tidy(times: NDArray[np.float64], spacing: float) -> NDArray[np.float64]:
+def tidy(times: NDArray, spacing: float) -> NDArray[np.float64]:
     """Rounded, so that 3 × 0.1 is the 0.3 by which a user would select it."""
     return np.round(times, 11 - math.floor(math.log10(spacing)))
 
@@ -91,7 +91,7 @@ def check_spacing(key: str, every: float, end: float) -> None:
 
 def flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= (
             flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}

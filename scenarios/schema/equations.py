@@ -79,6 +79,12 @@ class CagedSpec(common.Spec):
     def start(self) -> NDArray[np.float64]:
         return np.array([self.initial[name] for name in self.names], np.float64)
 
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        """Whose loss counts: the populations named, or else all that are there at the start."""
+        named = common.listed(self.extinction.populations)
+        return np.isin(self.names, named) if named else self.start > 0
+
     def per_cage(self, name: str) -> NDArray[np.float64]:
         return np.zeros(self.cages) + getattr(self.parameters, name)
 

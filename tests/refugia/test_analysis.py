@@ -44,6 +44,13 @@ def test_the_refuges_diagram_is_found_stored_drawn_and_exported(cli):
     assert Path("out.csv").read_text().startswith("step,variable,state")
 
 
+def test_one_prey_is_analysed_without_the_other(cli):
+    summary = cli("bifurcation one-prey --closure paper --vary parameters.h1=0.05:0.099 --json")
+    (lost,) = [point for point in summary["points"] if point["changes_stability"]]
+    assert (summary["without"], lost["invader"]) == (["prey2"], "predator")
+    assert lost["value"] == pytest.approx(0.09375, abs=1e-6)
+
+
 def test_the_lattice_shows_a_safe_quota_to_be_unsafe(cli):
     small = "--set lattice.width=64 --set lattice.height=64 --set replicates=2"
     summary = cli(f"bifurcation two-prey --vary parameters.h1=0:0.024 --lattice {small} --json")
@@ -91,7 +98,10 @@ def test_a_value_on_the_stock_stops_the_last_days_stripping():
 
 
 def test_a_replay_under_faint_noise_earns_what_was_planned(cli):
-    settings = "--set parameters.sigma=1e-6 --set parameters.discount=0.02 --set parameters.stock_value=0.5"
+    settings = (
+        "--set parameters.sigma=1e-6 --set parameters.discount=0.02 --set "
+        "parameters.stock_value=0.5"
+    )
     summary = cli(
         f"optimize harvest-control {settings} --set replicates=8 --set time.step=0.001 --json"
     )

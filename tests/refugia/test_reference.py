@@ -8,11 +8,35 @@ import refugia
 LIMIT = 4.0  # standard errors
 # Whole lattice, then fished zone; each prey 1, prey 2, predator; the errors in units of 1e-4.
 REFERENCES = {
-    "two-prey at 30": ("two-prey", {}, 30, [0.3697, 0.3899, 0.0750, 0.1527, 0.2198, 0.0371], [7, 8, 3, 6, 6, 2]),
-    "two-prey at 100": ("two-prey", {}, 100, [0.3144, 0.5592, 0.0385, 0.0422, 0.3859, 0.0193], [19, 17, 3, 16, 16, 2]),
-    "well mixed": ("two-prey", {"lattice.well_mixed": True}, 30, [0.3252, 0.2710, 0.1243, 0.1548, 0.1395, 0.0617], [8, 9, 4, 5, 4, 2]),
-    "coexistence": ("coexistence", {}, 60, [0.1341, 0.1965, 0.2025, 0.0145, 0.1416, 0.0947], [18, 15, 4, 16, 14, 3]),
-}  # fmt: skip
+    "two-prey at 30": (
+        "two-prey",
+        {},
+        30,
+        [0.3697, 0.3899, 0.0750, 0.1527, 0.2198, 0.0371],
+        [7, 8, 3, 6, 6, 2],
+    ),
+    "two-prey at 100": (
+        "two-prey",
+        {},
+        100,
+        [0.3144, 0.5592, 0.0385, 0.0422, 0.3859, 0.0193],
+        [19, 17, 3, 16, 16, 2],
+    ),
+    "well mixed": (
+        "two-prey",
+        {"lattice.well_mixed": True},
+        30,
+        [0.3252, 0.2710, 0.1243, 0.1548, 0.1395, 0.0617],
+        [8, 9, 4, 5, 4, 2],
+    ),
+    "coexistence": (
+        "coexistence",
+        {},
+        60,
+        [0.1341, 0.1965, 0.2025, 0.0145, 0.1416, 0.0947],
+        [18, 15, 4, 16, 14, 3],
+    ),
+}
 
 
 def worst_error(case, wrong=None):

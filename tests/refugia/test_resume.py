@@ -67,7 +67,7 @@ def killed_and_resumed(cli, line, kills):
     assert cli("info out.h5 --json")["stop_reason"] == "interrupted"
     cli(f"{line} -o out.h5 --resume")
     assert_same_arrays("whole.h5", "out.h5")
-    assert sorted(os.listdir()) == ["out.h5", "whole.h5"]
+    assert sorted(map(str, Path().iterdir())) == ["out.h5", "whole.h5"]
 
 
 @pytest.mark.parametrize("job", JOBS)
@@ -104,7 +104,7 @@ def test_a_run_in_progress_can_be_looked_at_but_not_joined(cli):
     line = f"{LONG} --set time.end=100000 -o out.h5"
     with start(line) as process:
         try:
-            wait_for_pieces(process, 3)
+            wait_for_pieces(process, 8)
             process.send_signal(signal.SIGSTOP)
             summary = cli("info out.h5 --json")
             assert (summary["stop_reason"], summary["time"] > 0) == ("running", True)
@@ -117,7 +117,7 @@ def test_a_run_in_progress_can_be_looked_at_but_not_joined(cli):
     assert "parameters.r was 0.4 and is now 0.5" in cli(
         f"{line} --resume --set parameters.r=0.5", 2
     )
-    assert pieces() >= 3
+    assert pieces() >= 8
 
 
 @pytest.mark.parametrize("saves", [0, 2, 5])
@@ -148,7 +148,7 @@ def test_resuming_starts_afresh_or_leaves_a_finished_run_alone(cli):
     seed, written = cli(line)["seed"], Path("out.h5").stat().st_mtime_ns
     assert (cli(line)["seed"], Path("out.h5").stat().st_mtime_ns) == (seed, written)
     assert "time.end was 12.0 and is now 20.0" in cli(f"{line} --set time.end=20", 2)
-    assert sorted(os.listdir()) == ["out.h5", "seedless.toml"]
+    assert sorted(map(str, Path().iterdir())) == ["out.h5", "seedless.toml"]
 
 
 def test_a_claim_from_another_machine_holds_until_it_falls_silent(tmp_path):

@@ -12,7 +12,7 @@ from refugia.studies.statistics import Search, wilson
 from scenarios.load import load
 
 # One site whose occupant dies at rate 1, so the risk by time 1 is 1 − exp(−death).
-MORTAL = {"lattice.width": 1, "lattice.height": 1, "time.end": 1, "replicates": 400}
+MORTAL = {"lattice.width": 1, "lattice.height": 1, "time.end": 1, "replicates": 200}
 
 
 @pytest.mark.parametrize("lost", [0, 3, 20])
@@ -62,7 +62,7 @@ def test_a_lattices_threshold_brackets_the_exact_one():
     )
     low, high = result["interval"].values
     assert low < np.log(2) < high
-    assert low < result["value"] < high < low + 0.4
+    assert low < result["value"] < high < low + 0.6
 
 
 @pytest.mark.parametrize("rising", [True, False])

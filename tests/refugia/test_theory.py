@@ -9,7 +9,7 @@ pytestmark = pytest.mark.verify
 
 # Hinrichsen, "Non-equilibrium Critical Phenomena and Phase Transitions into Absorbing States".
 CRITICAL_BIRTH, DECAY_1D = 3.29785, 0.159464
-# Tomé and Ziff, "Critical Behavior of the Susceptible-Infected-Recovered Model on a Square Lattice".
+# Tomé and Ziff, arXiv:1006.2129.
 CRITICAL_INFECTION = 4.66571
 LIMIT = 3.5  # standard errors
 
