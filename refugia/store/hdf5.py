@@ -65,9 +65,8 @@ def write_slabs(file: h5py.File, slabs: Iterable[Slab]) -> None:
         dataset.id.write(h5py.h5s.create_simple(shape), space, data)
 
 
-def mark_unfinished(file: h5py.File, reason: str) -> None:
-    """Record why, and have xarray show the integers that were never computed as NaN."""
-    file.attrs["stop_reason"] = reason
+def mark_gaps(file: h5py.File) -> None:
+    """Have xarray show the integers that were never computed as NaN. It makes them all floats."""
     for dataset in file.values():
         if isinstance(dataset, h5py.Dataset) and dataset.dtype.kind == "i" and dataset.fillvalue:
             dataset.attrs["_FillValue"] = dataset.fillvalue

@@ -19,7 +19,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from refugia.store.hdf5 import mark_unfinished, write_slabs
+from refugia.store.hdf5 import mark_gaps, write_slabs
 from refugia.store.layout import Slab
 from refugia.store.paths import replacing
 from scenarios.errors import InputError
@@ -112,7 +112,9 @@ class Journal:
             write_slabs(file, self._all_slabs())
             pool_batches(file)
             if unfinished:
-                mark_unfinished(file, unfinished)
+                file.attrs["stop_reason"] = unfinished
+            if unfinished or _has_gaps(file):
+                mark_gaps(file)
 
     def _all_slabs(self) -> Iterator[Slab]:
         for path in self._pieces():
@@ -128,6 +130,11 @@ class Journal:
 
     def _checkpoint(self, task: int) -> Path:
         return self.folder / f"checkpoint-{task}.npz"
+
+
+def _has_gaps(file: h5py.File) -> bool:
+    """In a finished sweep: where a point failed, or has fewer replicates than another."""
+    return "final" in file and bool(np.isnan(file["final"][..., 0]).any())
 
 
 def _save(path: Path, arrays: Mapping[str, NDArray]) -> None:

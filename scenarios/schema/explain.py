@@ -59,7 +59,7 @@ def _path(location: tuple[int | str, ...]) -> list[str]:
 
 
 def _nearest_key(path: list[str], schema: type[BaseModel]) -> str:
-    keys = list(_keys(schema))
+    keys = list(keys_of(schema))
     parent = [key for key in keys if len(key) == len(path) and _under(key, path[:-1])]
     if path == ["parameters", "sigma"] and ["parameters", "migration"] in keys:
         return "In this model the paper's σ is parameters.migration."
@@ -73,10 +73,10 @@ def _under(key: list[str], parent: list[str]) -> bool:
     return all(ours in (theirs, "*") for ours, theirs in zip(key, parent, strict=False))
 
 
-def _keys(schema: type[BaseModel]) -> Iterator[list[str]]:
+def keys_of(schema: type[BaseModel]) -> Iterator[list[str]]:
     for name, field in schema.model_fields.items():
         yield [name]
         for kind in (field.annotation, *typing.get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, BaseModel):
                 prefix = [name] if kind is field.annotation else [name, "*"]
-                yield from (prefix + key for key in _keys(kind))
+                yield from (prefix + key for key in keys_of(kind))

@@ -5,11 +5,13 @@ import pytest
 from typer.testing import CliRunner
 
 from refugia.cli import app
+from refugia.plots.style import RC
 
 
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(RC, "savefig.dpi", 40)  # nobody looks at these, and they draw sooner
 
 
 @pytest.fixture
