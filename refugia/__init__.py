@@ -27,6 +27,7 @@ _HOMES = {
     "optimize": "refugia.studies.harvesting",
     "map": "refugia.studies.spatial",
     "space": "refugia.studies.spatial",
+    "reproduce": "refugia.papers.reproduction",
     "view": "refugia.viewing",
     "plot": "refugia.plotting",
     "info": "refugia.summary",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from refugia.errors import Interrupted as Interrupted
     from refugia.errors import RunError as RunError
     from refugia.exporting import export as export
+    from refugia.papers.reproduction import reproduce as reproduce
     from refugia.plotting import plot as plot
     from refugia.runs import run as run
     from refugia.sources import scenarios as scenarios

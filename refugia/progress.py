@@ -4,20 +4,26 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _DELAY_SECONDS = 0.5
 _LOG_EVERY_SECONDS = 30
 
 Progress = Callable[[float], None]
+_inside_a_bar = ContextVar("inside_a_bar", default=False)
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
     """Yield a function that takes the share done. Quick work shows nothing.
 
-    A terminal or a notebook gets a bar; a log gets a line now and then.
+    A terminal or a notebook gets a bar; a log gets a line now and then. Work inside other work
+    shows nothing of its own.
     """
+    if _inside_a_bar.get():
+        yield lambda share: None
+        return
     began = logged = time.monotonic()
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     bar: Any = None
@@ -33,6 +39,7 @@ def progress_bar(label: str) -> Iterator[Progress]:
             print(f"{label}: {share:.0%} after {now - began:.0f} s", file=sys.stderr, flush=True)
 
     with ExitStack() as stack:
+        stack.callback(_inside_a_bar.reset, _inside_a_bar.set(True))
         yield show
 
 

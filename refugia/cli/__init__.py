@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import refugia
-from refugia.cli import analysis, danger, files, places, running, viewing
+from refugia.cli import analysis, danger, files, places, reproducing, running, viewing
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +21,7 @@ for command in (
     running.run, running.compare, running.sweep, viewing.view,
     analysis.equilibria, analysis.bifurcation, danger.risk, danger.threshold, analysis.optimize,
     places.map, places.space,
-    files.plot, files.info, files.export, files.scenarios,
+    files.plot, files.info, files.export, files.scenarios, reproducing.reproduce,
 ):  # fmt: skip
     app.command()(command)
 

@@ -61,8 +61,9 @@ class Design:
 
 
 def at_point(base: Scenario, values: Mapping[str, Any]) -> Scenario:
+    """Keys joined by + move together, as in parameters.h1+parameters.h2."""
     try:
-        return base.replace(values)
+        return base.replace({key: v for keys, v in values.items() for key in keys.split("+")})
     except InputError as error:
         raise InputError(f"At {describe(values)}: {error}") from None
 
@@ -77,8 +78,9 @@ def parse_vary(arguments: Iterable[str]) -> dict[str, str]:
         key, equals, values = (part.strip() for part in argument.partition("="))
         if not (key and equals and values):
             raise InputError(f"--vary {argument} is not KEY=VALUES, as in parameters.h1=0:0.1.")
-        if key in vary:
-            raise InputError(f"--vary names {key} twice. Give all its values at once.")
+        named = [each for keys in (*vary, key) for each in keys.split("+")]
+        if twice := [each for each in named if named.count(each) > 1]:
+            raise InputError(f"--vary names {twice[0]} twice. Give all its values at once.")
         vary[key] = values
     return vary
 
@@ -140,7 +142,7 @@ def design_of(
 
 
 def is_whole(scenario: Scenario, key: str) -> bool:
-    return type(value_at(scenario.resolved, key)) is int
+    return any(type(value_at(scenario.resolved, each)) is int for each in key.split("+"))
 
 
 def coordinate(values: list[Any]) -> NDArray:

@@ -82,14 +82,15 @@ def _family(scenario: Scenario, key: str, span: Span, closure: str | None) -> Fa
     def family(value: float) -> Equations:
         return equations_of(at_point(scenario, {key: float(value)}), closure)
 
-    smooth = key.split(".")[0] in ("parameters", "harvest", "rules")
+    keys = key.split("+")
+    smooth = all(each.split(".")[0] in ("parameters", "harvest", "rules") for each in keys)
     if not smooth or is_whole(scenario, key):
         family(span.low)  # an unknown key has a better message of its own
         raise InputError(
             f"--vary {key}: branches can be followed only in a rate, such as a key of "
             "[parameters] or [harvest]. For other keys use `refugia sweep`."
         )
-    if any(key in change.values for change in scenario.spec.change):
+    if any(each in change.values for change in scenario.spec.change for each in keys):
         raise InputError(f"--vary {key}: a [[change]] sets that key too. Add --set 'change=[]'.")
     family(span.low), family(span.high)
     return family

@@ -61,7 +61,9 @@ def test_the_examples_run(page, cli):
         cli("run two-prey --set time.end=2")
     names, count = run_page(page, cli, shrink=True)
     assert count
-    if page.stem == "reserves":  # at a quarter reserved, eight stripes feed the fishery and one does not
+    if (
+        page.stem == "reserves"
+    ):  # at a quarter reserved, eight stripes feed the fishery and one does not
         (one, eight), risk = names["lattice"].values, names["risk"]["probability"].values
         assert one[0] == eight[0] == 0
         assert eight[1] > 5 * one[1] > 0
@@ -71,10 +73,14 @@ def test_the_examples_run(page, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(
+        r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")
+    ):
         assert (page.parent / target).exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M)
+            headings = re.findall(
+                r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M
+            )
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 

@@ -126,3 +126,11 @@ def test_a_lattice_table_holds_each_count_and_each_fish_once(monkeypatch):
     assert list(table) == ["replicate", "time", "zone", "species", "count", "density", "catch"]
     assert table["count"].tolist() == result["count"].values.ravel().tolist()
     assert table.query("time == 12")["catch"].sum() == result["catch"][:, -1].sum() > 0
+
+
+def test_keys_joined_by_plus_move_together(cli):
+    tied = refugia.sweep("refuge", vary={"parameters.E1+parameters.E2": [3.0, 6.0]})
+    alone = refugia.run("refuge", {"parameters.E1": 6.0, "parameters.E2": 6.0})
+    assert (tied["final"].values[1, 0] == alone["state"].values[0, -1]).all()
+    line = "sweep refuge --vary parameters.E1+parameters.E2=1,2 --vary parameters.E2=3,4"
+    assert "parameters.E2 twice" in cli(line, status=2)
