@@ -4,27 +4,22 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.common import Row, best_time
-from benchmarks.exact import run_counting
+from benchmarks.common import Row, Work, in_turns
+from benchmarks.lattices import run_counting, square
 from benchmarks.processes import usage
 from refugia.runs import run_to_file
-from scenarios.load import load
 from scenarios.simulation import Simulation
 
-TINY = "--set lattice.width=8 --set lattice.height=8 --set time.end=5 --workers 1"
+TINY = "--set lattice.width=8 --set lattice.height=8 --set time.end=5"
 
 
 def store_share() -> float:
     """A run to a file with default output, over the same replicates counted and thrown away."""
-    scenario = load("coexistence", {"lattice.width": 512, "lattice.height": 512, "replicates": 4})
+    scenario = square("exact", 512, {"replicates": 4})
     with tempfile.TemporaryDirectory() as folder:
-        works = (
-            lambda: run_to_file(scenario, Path(folder, "out.h5"), force=True, workers=1),
-            lambda: [run_counting(Simulation(scenario, k), 300) for k in range(4)],
-        )
-        # In turns, so that a drift in the machine's speed falls on both.
-        stored, bare = map(
-            min, zip(*([best_time(w, 1) for w in works] for _ in range(6)), strict=True)
+        stored, bare = in_turns(
+            Work(lambda: run_to_file(scenario, Path(folder, "out.h5"), force=True, workers=1)),
+            Work(lambda: [run_counting(Simulation(scenario, k), 300) for k in range(4)]),
         )
     return stored / bare - 1
 
@@ -32,7 +27,7 @@ def store_share() -> float:
 def measure() -> Iterator[Row]:
     yield Row("writing default output, 512²", 100 * store_share(), "% of the run", at_most=10)
     sweeps = {
-        runs: usage(f"sweep two-prey {TINY} --set replicates=1 --vary parameters.h1=0:0.1:{runs}")
+        runs: usage(f"sweep two-prey {TINY} --set replicates=1 --vary parameters.r=0.1:0.5:{runs}")
         for runs in (1000, 10_000, 100_000)
     }
     # The whole command is charged as overhead: starting, checking, simulating and storing.
@@ -40,7 +35,7 @@ def measure() -> Iterator[Row]:
     yield Row("files that it leaves", sweeps[10_000].files, "", at_most=1)
     for runs in (1000, 100_000):
         yield Row(f"memory of a sweep of {runs:,} runs", sweeps[runs].megabytes, "MB")
-    for end in (1000, 10_000):
+    for end in (10_000, 50_000):
         long = usage(f"run coexistence --set replicates=2 --set time.end={end}")
         yield Row(f"memory of a run to t = {end:,}", long.megabytes, "MB")
     million = usage("run cages-viable --set replicates=1000000 --set time.end=20")

@@ -8,21 +8,14 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from benchmarks.common import Row, best_time
-from patchode.cages import Cages
+from benchmarks.common import Row, Work, in_turns
 from patchode.sde import Extinction, Noise, Paths
+from scenarios.equations import cages_of
+from scenarios.load import load
 
-CAGES = Cages(
-    r=np.array([0.5, 0.4, 0.3]),
-    K=np.array([10.0, 8.0, 6.0]),
-    a=np.array([0.2, 0.3, 0.4]),
-    gamma=np.full(3, 0.05),
-    mu=np.full(3, 0.1),
-    nu=np.full(3, 0.02),
-    migration=0.03 * (1 - np.eye(3)),
-)
+VIABLE = load("cages-viable").spec
+CAGES, START = cages_of(VIABLE), VIABLE.start
 RATES = (CAGES.r, CAGES.K, CAGES.a, CAGES.gamma, CAGES.mu, CAGES.nu, CAGES.migration)
-START = np.array([2.4, 1.8, 2.4, 13 / 15, 2.4, 0.4])
 SIGMA, STEP, STEPS = 0.2, 0.01, 20_000
 
 
@@ -67,31 +60,33 @@ def sdeint_path() -> None:
     sdeint.itoEuler(drift, lambda x, t: x[:, None] * loadings, START, STEP * np.arange(STEPS + 1))
 
 
-def block(count: int, first: int = 0, steps: int = STEPS, **options: Any) -> None:
+def block(count: int, first: int = 0, **options: Any) -> None:
     noise = Noise.shared(np.full(6, SIGMA))
     Paths(CAGES, noise, START, step=STEP, seed=1, count=count, first=first, **options).advance(
-        steps
+        STEPS
     )
 
 
 def blocks_on(threads: int) -> None:
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(partial(block, 1024), range(0, 8192, 1024)))
+        list(pool.map(partial(block, 1024), range(0, 2048, 1024)))
 
 
 def measure() -> Iterator[Row]:
-    def nanoseconds(work: Any, count: int) -> float:
-        return 1e9 * best_time(work, repeats=7) / (count * STEPS)
+    def paths(count: int, **options: Any) -> Work:
+        return Work(partial(block, count, **options), count * STEPS)
 
-    ours = nanoseconds(partial(block, 2048), 2048)
-    yield Row("SDE, Euler–Maruyama", ours, "ns per path and step")
-    with_rule = nanoseconds(partial(block, 2048, extinction=Extinction(0.05, 10)), 2048)
-    yield Row("SDE, with the extinction rule", with_rule, "ns per path and step")
-    positive = nanoseconds(partial(block, 1024, scheme="positive"), 1024)
-    yield Row("SDE, positive scheme", positive, "ns per path and step")
-    plain = nanoseconds(partial(plain_loop, RATES, START, 512, np.random.default_rng(1)), 512)
-    yield Row("SDE against a plain Numba loop", plain / ours, "×", at_least=4)
-    yield Row("SDE against sdeint", nanoseconds(sdeint_path, 1) / ours, "×", at_least=2000)
-    one, two = (best_time(partial(blocks_on, threads), repeats=7) for threads in (1, 2))
-    yield Row("SDE on two threads", one / two, "×", at_least=1.8)
-    yield Row("SDE set-up", 1e6 * best_time(partial(block, 2**16, steps=0)) / 2**16, "µs per path")
+    ours, with_rule, positive, plain, sdeint = in_turns(
+        paths(2048),
+        paths(2048, extinction=Extinction(0.05, 10)),
+        paths(1024, scheme="positive"),
+        Work(partial(plain_loop, RATES, START, 256, np.random.default_rng(1)), 256 * STEPS),
+        Work(sdeint_path, STEPS),
+    )
+    yield Row("Euler–Maruyama", ours, "ns per path and step")
+    yield Row("with the extinction rule", with_rule, "ns per path and step")
+    yield Row("the positive scheme", positive, "ns per path and step")
+    yield Row("against a plain Numba loop", plain / ours, "×", at_least=4)
+    yield Row("against sdeint", sdeint / ours, "×", at_least=2000)
+    one, two = in_turns(*(Work(partial(blocks_on, threads)) for threads in (1, 2)), repeats=25)
+    yield Row("two threads against one", one / two, "×", at_least=1.8)

@@ -10,6 +10,7 @@ from benchmarks.common import Row
 from benchmarks.processes import COMMAND, usage
 
 TINY = "run two-prey --set lattice.width=20 --set lattice.height=20 --set time.end=5"
+PACKED = "--set lattice.engine=packed --set lattice.width=256 --set lattice.height=256"
 
 
 def stopping_time() -> float:
@@ -27,7 +28,9 @@ def stopping_time() -> float:
 def measure() -> Iterator[Row]:
     yield Row("refugia --help", min(usage("--help").seconds for _ in range(5)), "s", at_most=0.3)
     with tempfile.TemporaryDirectory() as cache:
-        first, *later = (usage(TINY, NUMBA_CACHE_DIR=cache).seconds for _ in range(4))
+        first, *later = (usage(TINY, NUMBA_CACHE_DIR=cache).seconds for _ in range(6))
+        packed = usage(f"{TINY} {PACKED}", NUMBA_CACHE_DIR=f"{cache}/packed").seconds
     yield Row("the first run, with compiling", first, "s", at_most=20)
+    yield Row("the same on the packed engine", packed, "s", at_most=20)
     yield Row("a tiny run", min(later), "s", at_most=2)
     yield Row("stopping after Ctrl-C, 2000²", stopping_time(), "s", at_most=1)

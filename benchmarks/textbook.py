@@ -1,6 +1,6 @@
 """The baselines: `coexistence` written the textbook way in C, plain Numba and Mesa.
 
-Each returns nanoseconds per site per unit of model time, from the same start as our engines.
+Each is measured per site and unit of model time, from the same densities as our engines.
 """
 
 import ctypes
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numba import njit
 
-from benchmarks.common import best_time
+from benchmarks.common import Work
 from tests.cases import COEXISTENCE, START
 
 RATES = np.array(list(COEXISTENCE.values()))
@@ -74,24 +74,20 @@ def run_numba(cells: np.ndarray, counts: np.ndarray, duration: int) -> None:
             counts[zone, new_a] += 1
 
 
-def _time(run, size: int, duration: int | None) -> float:
-    duration = duration or max(1, min(60, 2**24 // size**2))
-    run(*first_state(8), 1)
+def _from_the_start(run, size: int, duration: int) -> Work:
     cells, counts = first_state(size)
-    seconds = best_time(lambda: run(cells.copy(), counts.copy(), duration))
-    return seconds * 1e9 / (size**2 * duration)
+    return Work(lambda: run(cells.copy(), counts.copy(), duration), size**2 * duration)
 
 
-def c_loop(size: int, duration: int | None = None) -> float:
-    return _time(run_c, size, duration)
+def c_loop(size: int, duration: int) -> Work:
+    return _from_the_start(run_c, size, duration)
 
 
-def numba_loop(size: int, duration: int | None = None) -> float:
-    return _time(run_numba, size, duration)
+def numba_loop(size: int, duration: int) -> Work:
+    return _from_the_start(run_numba, size, duration)
 
 
-def mesa_loop(size: int) -> float:
+def mesa_loop(size: int) -> Work:
     from benchmarks.textbook_mesa import Lake
 
-    lake = Lake(*first_state(size))
-    return best_time(lake.step, 2) * 1e9 / size**2
+    return Work(Lake(*first_state(size)).step, size**2)

@@ -10,17 +10,13 @@ edge) has no twin from the other side, so there it fires at its full rate.
 """
 
 from collections import defaultdict
-from typing import NamedTuple
 
 from lattice.habitat import FISHED, RESERVE
 from lattice.rules import RuleTable
 
-
-class Outcome(NamedTuple):
-    first: int  # the cells' codes afterwards
-    second: int
-    first_caught: bool = False
-    second_caught: bool = False
+# The two cells' codes afterwards, and whether each one's occupant is catch. It is a bare tuple
+# because a sweep of tiny runs spends much of its time making these.
+Outcome = tuple[int, int, bool, bool]
 
 
 def wall_code(table: RuleTable) -> int:
@@ -34,22 +30,18 @@ def pair_outcomes(
     """The rate of each outcome, for each pair of codes. `pair_boost` scales the pair rules."""
     states, wall = len(table.states), wall_code(table)
     rates: dict[tuple[int, int], dict[Outcome, float]] = defaultdict(lambda: defaultdict(float))
-
-    def from_both_ends(a: int, b: int, new_a: int, new_b: int, rate: float, caught: bool) -> None:
-        rates[a, b][Outcome(new_a, new_b, caught, False)] += rate / 2
-        rates[b, a][Outcome(new_b, new_a, False, caught)] += rate / 2
-
     for rule in table.rules:
         if rule.rate == 0:
             continue
         for zone in (FISHED, RESERVE) if rule.zone is None else (rule.zone,):
             a, new_a = zone * states + rule.before[0], zone * states + rule.after[0]
             if len(rule.before) == 1:
-                rates[a, wall][Outcome(new_a, wall, rule.caught)] += rule.rate
-                for b in range(wall):
-                    from_both_ends(a, b, new_a, b, rule.rate, rule.caught)
+                rates[a, wall][new_a, wall, rule.caught, False] += rule.rate
+                half, caught, others = rule.rate / 2, rule.caught, [(b, b) for b in range(wall)]
             else:
-                for base in (0, states):
-                    b, new_b = base + rule.before[1], base + rule.after[1]
-                    from_both_ends(a, b, new_a, new_b, rule.rate * pair_boost, False)
+                half, caught = rule.rate * pair_boost / 2, False
+                others = [(base + rule.before[1], base + rule.after[1]) for base in (0, states)]
+            for b, new_b in others:
+                rates[a, b][new_a, new_b, caught, False] += half
+                rates[b, a][new_b, new_a, False, caught] += half
     return rates

@@ -48,8 +48,9 @@ class ExactEngine:
 
     @property
     def work_rate(self) -> float:
-        harvest = self._grid.size * len(self._quotas.demand) / 2 + 10 * self._quotas.demand.sum()
-        return float(self._outcomes.rate * self._grid.size + harvest) * _SECONDS_PER_SLOT
+        demands = self._quotas.demand.tolist()
+        harvest = self._grid.size * len(demands) / 2 + 10 * sum(demands)
+        return (self._outcomes.rate * self._grid.size + harvest) * _SECONDS_PER_SLOT
 
     def advance(self, until: float) -> None:
         if until > self.time:

@@ -1,6 +1,5 @@
 """A rule table and a habitat, turned into the integer tables that the kernel looks things up in."""
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -89,24 +88,47 @@ def outcomes_of(table: RuleTable, habitat: Habitat, quotas: Quotas) -> Outcomes:
     top_rate = max((math.fsum(rates.values()) for rates in by_pair.values()), default=0.0)
     codes = wall_code(table) + 1
     field_bits = 60 // max(1, len(quotas.demand))
-    stock = [0] * codes
-    for row, (first, second) in enumerate(quotas.codes.tolist()):
-        stock[first] = stock[second] = 1 << (row * field_bits)
+    stock = np.zeros(codes, np.int64)
+    for row, taken in enumerate(quotas.codes):
+        stock[taken] = 1 << (row * field_bits)
 
-    starts, rows = [], [(0, 0, 0, 0, 0, 0)]  # event 0 is never used: it stands for SEARCH
-    for a, b in itertools.product(range(codes), repeat=2):
-        starts.append(len(rows))
-        total = 0.0
-        for outcome, rate in by_pair.get((a, b), {}).items():
-            total += rate
-            change = stock[outcome.first] + stock[outcome.second] - stock[a] - stock[b]
-            rows.append((round(total / top_rate * 2**32), change, *outcome))
-        rows.append((2**32, 0, a, b, False, False))
-    events, columns = np.array(starts, np.int64), np.array(rows, np.int64)
-    limit, changes = columns[:, 0].copy(), columns[:, 1].copy()
-    after, caught = (columns[:, k : k + 2].astype(np.uint8).ravel() for k in (2, 4))
+    listed = [
+        value
+        for (a, b), rates in sorted(by_pair.items())
+        for outcome, rate in rates.items()
+        for value in (a * codes + b, rate, *outcome)
+    ]
+    events, limit, after, caught, changes = _number_events(
+        np.array(listed, np.float64).reshape(-1, 6), stock, top_rate
+    )
     quick = _quick_table(events, limit, caught)
     return Outcomes(codes, quick, events, limit, after, caught, changes, field_bits, top_rate)
+
+
+@njit(cache=True, nogil=True)
+def _number_events(listed: NDArray, stock: NDArray, top_rate: float) -> tuple[NDArray, ...]:
+    """`listed` has rows of (pair, rate, *outcome), in order of pair."""
+    codes = len(stock)
+    size = 1 + len(listed) + codes * codes  # event 0 is never used: it stands for SEARCH
+    events, limit = np.zeros(codes * codes, np.int64), np.zeros(size, np.int64)
+    after, caught = np.zeros(2 * size, np.uint8), np.zeros(2 * size, np.uint8)
+    change = np.zeros(size, np.int64)
+    row, event = 0, 1
+    for pair in range(codes * codes):
+        a, b = pair // codes, pair % codes
+        events[pair], total = event, 0.0
+        while row < len(listed) and listed[row, 0] == pair:
+            total += listed[row, 1]
+            limit[event] = np.rint(total / top_rate * 2**32)
+            for side in range(2):
+                after[2 * event + side] = listed[row, 2 + side]
+                caught[2 * event + side] = listed[row, 4 + side]
+            gained = stock[after[2 * event]] + stock[after[2 * event + 1]]
+            change[event] = gained - stock[a] - stock[b]
+            row, event = row + 1, event + 1
+        limit[event], after[2 * event], after[2 * event + 1] = 2**32, a, b
+        event += 1
+    return events, limit, after, caught, change
 
 
 @njit(cache=True, nogil=True)

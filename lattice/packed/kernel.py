@@ -112,15 +112,22 @@ def _fire(
 
     for k in range(len(planes)):
         flips[k] = flips[MOST_PLANES + k] = splat(0)
-    for index in range(len(program.cuts)):
+    site_cuts = np.uint64(program.site_cuts)  # unsigned, an index needs no test for wrapping
+    for index in range(site_cuts):
         cut = program.cuts[index]
-        matches = site_is[cut.site] & neighbour_is[cut.neighbour]
-        _toggle(flips, planes, cut, matches & under(below, shared, cut.high))
+        passed = site_is[cut.site] & neighbour_is[cut.neighbour] & under(below, shared, cut.high)
+        _toggle(flips, planes, cut, passed, 0)
+    for index in range(site_cuts, np.uint64(len(program.cuts))):
+        cut = program.cuts[index]
+        passed = site_is[cut.site] & neighbour_is[cut.neighbour] & under(below, shared, cut.high)
+        _toggle(flips, planes, cut, passed, 0)
+        _toggle(flips, planes, cut, passed, MOST_PLANES)
     for index in range(len(program.rules)):
         rule = program.rules[index]
         matches = site_is[rule.site] & neighbour_is[rule.neighbour] & in_zone[rule.zone]
         fired = matches & under(below, shared, rule.high) & ~under(below, shared, rule.low)
-        _toggle(flips, planes, rule, fired)
+        _toggle(flips, planes, rule, fired, 0)
+        _toggle(flips, planes, rule, fired, MOST_PLANES)
         if rule.caught:
             ledger.catch[rule.site] += total(tally(fired))
             if len(ledger.catch_map):
@@ -128,11 +135,11 @@ def _fire(
 
 
 @inlined
-def _toggle(flips: Vectors, planes: Planes, rule: Record, lanes: Lanes) -> None:
+def _toggle(flips: Vectors, planes: Planes, rule: Record, lanes: Lanes, first: int) -> None:
+    """`first` is 0 for the site's planes, and MOST_PLANES for the neighbour's."""
     changes = vectors(rule.flips)
-    for k in range(len(planes)):
+    for k in range(first, first + len(planes)):
         flips[k] ^= lanes & changes[k]
-        flips[MOST_PLANES + k] ^= lanes & changes[MOST_PLANES + k]
 
 
 @inlined

@@ -53,7 +53,8 @@ Placed = tuple[Rule, int, int]  # a rule, and the low and high ends of its inter
 
 
 class Program(NamedTuple):
-    cuts: NDArray[np.void]
+    cuts: NDArray[np.void]  # first those that change the site alone
+    site_cuts: int  # how many those are
     rules: NDArray[np.void]  # those that are limited to a zone or record a catch
     quotas: NDArray[np.void]
     attempt_rate: float  # per site
@@ -83,8 +84,10 @@ def compile_table(table: RuleTable, habitable: int) -> Program:
         _quota_record(quota, len(special) + i, placed[len(live) + i], habitable)
         for i, quota in enumerate(quotas)
     ]
+    cuts = _array(_cut_records(placed[: len(plain)], anything), RULE)
     return Program(
-        _array(_cut_records(placed[: len(plain)], anything), RULE),
+        cuts,
+        int(np.sum(~cuts["flips"][:, MOST_PLANES:].any(axis=(1, 2)))),
         _array([_rule_record(*rule, anything) for rule in placed[len(plain) :]], RULE),
         _array(harvests, QUOTA),
         attempt_rate,
@@ -118,7 +121,7 @@ def _cut_records(placed: list[Placed], anything: int) -> list[tuple]:
         changes[site, neighbour, high] ^= change
     return [
         (_masks(change, 2 * MOST_PLANES), 0, high, site, neighbour, ANY_ZONE, False)
-        for (site, neighbour, high), change in changes.items()
+        for (site, neighbour, high), change in sorted(changes.items(), key=lambda cut: cut[1])
         if high and change
     ]
 

@@ -36,6 +36,10 @@ class SmoothJob:
     def task_bytes(self) -> float:
         return 100.0 * len(self.times) * len(self.spec.names)
 
+    @property
+    def gains_from_threads(self) -> bool:
+        return False
+
     def check(self) -> None:
         pass
 
@@ -98,6 +102,10 @@ class NoisyJob:
     @property
     def task_bytes(self) -> float:
         return 1000.0 * len(self.batches[0]) * len(self.spec.names)
+
+    @property
+    def gains_from_threads(self) -> bool:
+        return True
 
     def check(self) -> None:
         from scenarios.noisy import coarse_step

@@ -41,9 +41,9 @@ def execute(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
-    workers = worker_count(workers)
+    workers = workers_for(job, workers)
     if scheduler is None:
-        workers = workers_that_fit(job.task_bytes, min(workers, job.tasks))
+        workers = workers_that_fit(job.task_bytes, workers)
     layout, folder = job.layout(), parts_of(path)
     # The pieces and the file made from them exist together for a moment.
     check_disk(path.parent, 2 * layout.disk_bytes - Journal(folder).size)
@@ -69,13 +69,18 @@ def execute(
                 journal.commit()
             raise RunError(
                 f"{path} could not be finished: {error.strerror or error}. What was computed is "
-                "kept "
-                f"in {folder}. Mend that, then add --resume to continue."
+                f"kept in {folder}. Mend that, then add --resume to continue."
             ) from None
         except (ArithmeticError, SolverError):
             journal.head.unlink()  # it would only fail the same way again
             raise
         raise Interrupted(path, signals[0])
+
+
+def workers_for(job: Job, asked: int | None) -> int:
+    return (
+        1 if asked is None and not job.gains_from_threads else min(worker_count(asked), job.tasks)
+    )
 
 
 @contextmanager

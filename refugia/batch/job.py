@@ -40,6 +40,10 @@ class Job(Protocol):
     def task_bytes(self) -> float:
         """The memory that one running task needs."""
 
+    @property
+    def gains_from_threads(self) -> bool:
+        """False if a task spends its time in Python, where threads would only queue."""
+
     def layout(self) -> Layout: ...
 
     def start(self, task: int, saved: Checkpoint | None) -> Runner: ...

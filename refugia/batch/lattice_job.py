@@ -19,6 +19,7 @@ from scenarios.scenario import Scenario
 from scenarios.simulation import Simulation, check_engine
 
 MAX_SITE_EVENTS = 1e16  # years of computing
+_WORTH_A_THREAD = 3e5  # events: a millisecond, about what a replicate takes to set up
 _CHUNK_SITES = 1 << 20
 
 
@@ -55,16 +56,27 @@ class LatticeJob:
         height, width = self.shape
         return math.ceil(height / math.ceil(height / max(1, _CHUNK_SITES // width))), width
 
-    def check(self) -> None:
+    @cached_property
+    def _fastest(self) -> float:
         spec = self.scenario.lattice
-        fastest = max(
+        return max(
             [*spec.rates.values(), *(spec.rate(r.rate) for r in getattr(spec, "rules", ())), 0]
         )
-        events = math.prod(self.shape) * fastest * spec.time.end * self.tasks
+
+    @property
+    def _events_each(self) -> float:
+        return math.prod(self.shape) * self._fastest * self.scenario.spec.time.end
+
+    @property
+    def gains_from_threads(self) -> bool:
+        return self._events_each > _WORTH_A_THREAD
+
+    def check(self) -> None:
+        spec, events = self.scenario.lattice, self._events_each * self.tasks
         if events > MAX_SITE_EVENTS:
             raise InputError(
-                f"time.end = {spec.time.end:g} at rates up to {fastest:g} would take years: about "
-                f"{events:.0e} events, and the limit is {MAX_SITE_EVENTS:.0e}. Ask for less."
+                f"time.end = {spec.time.end:g} at rates up to {self._fastest:g} would take years: "
+                f"about {events:.0e} events, and the limit is {MAX_SITE_EVENTS:.0e}. Ask for less."
             )
         check_engine(self.scenario)
 

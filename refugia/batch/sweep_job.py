@@ -37,6 +37,7 @@ class SweepJob:
     runs: NDArray[np.int64]  # replicates at each point
     tasks_each: int
     task_bytes: float
+    gains_from_threads: bool
 
     @property
     def tasks(self) -> int:
@@ -99,7 +100,7 @@ def plan_sweep(scenario: Scenario, design: Design, request: dict[str, Any]) -> S
     if taken := {"time", "species", "model"} & set(design.dimensions):
         raise InputError(f"--vary {min(taken)}: the points of one sweep must share that key.")
     runs, tasks_each, task_bytes, shared_times = np.zeros(design.points, np.int64), 0, 0.0, True
-    first = _point_job(scenario, design, 0)
+    first, threads = _point_job(scenario, design, 0), False
     with progress_bar("checking") as show:
         for point in range(design.points):
             job = _point_job(scenario, design, point)
@@ -110,6 +111,7 @@ def plan_sweep(scenario: Scenario, design: Design, request: dict[str, Any]) -> S
             except InputError as error:
                 raise InputError(f"At {describe(design.values(point))}: {error}") from None
             tasks_each, task_bytes = max(tasks_each, job.tasks), max(task_bytes, job.task_bytes)
+            threads = threads or job.gains_from_threads
             runs[point] = job.replicates(job.tasks - 1).stop
             shared_times = shared_times and np.array_equal(job.times, first.times)
             if (tasks := design.points * tasks_each) > MAX_TASKS:
@@ -120,7 +122,15 @@ def plan_sweep(scenario: Scenario, design: Design, request: dict[str, Any]) -> S
             show(point / design.points)
     times, names = first.times if shared_times else None, first.scenario.spec.names
     return SweepJob(
-        scenario, design, request, names, times, runs.reshape(design.shape), tasks_each, task_bytes
+        scenario,
+        design,
+        request,
+        names,
+        times,
+        runs.reshape(design.shape),
+        tasks_each,
+        task_bytes,
+        threads,
     )
 
 

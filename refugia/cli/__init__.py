@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -45,6 +47,10 @@ def _about(
 
 
 def main() -> None:
+    # Searching Numba's many long-lived objects for garbage, while they load and again on the
+    # way out, would take a quarter of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # a console in a legacy code page must not crash us
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"

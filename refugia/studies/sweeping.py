@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from refugia.batch.execute import execute
+from refugia.batch.execute import execute, workers_for
 from refugia.batch.resume import output_path, with_stored_seed
 from refugia.batch.sweep_job import SweepJob, plan_sweep
-from refugia.batch.threads import worker_count
 from refugia.compiling import announce_compiling
 from refugia.runs import opened_or_loaded
 from refugia.sources import Overrides, Source, open_scenario
@@ -81,7 +80,7 @@ def sweep_to_file(
 def estimate(scenario: Scenario, asked: dict[str, Any], workers: int | None) -> dict[str, Any]:
     """Time the start of a few tasks spread through the sweep, and scale up."""
     job = _planned(scenario, asked)
-    workers = min(worker_count(workers), job.tasks)
+    workers = workers_for(job, workers)
     next(job.start(0, None).steps(), None)  # loads the kernels, which happens only once
     trials = np.unique(np.linspace(0, job.tasks - 1, _TRIALS).astype(int)).tolist()
     return {

@@ -82,6 +82,10 @@ class Extinction(Section):
     duration: Amount = 0.0
 
 
+def _as_dict(table: Section | dict[str, float]) -> dict[str, float]:
+    return dict(table if isinstance(table, dict) else vars(table))
+
+
 class LatticeSpec(common.Spec):
     replicates: Annotated[Whole, Field(ge=1, le=1_000_000)] = 8
     time: Time = Time()
@@ -95,11 +99,11 @@ class LatticeSpec(common.Spec):
 
     @property
     def rates(self) -> dict[str, float]:
-        return dict(self.parameters)  # type: ignore[attr-defined]
+        return _as_dict(self.parameters)  # type: ignore[attr-defined]
 
     @property
     def densities(self) -> list[float]:
-        given = dict(self.initial)  # type: ignore[attr-defined]
+        given = _as_dict(self.initial)  # type: ignore[attr-defined]
         return [given.get(name, 0.0) for name in self.names]
 
     def rate(self, given: float | str) -> float:
@@ -169,7 +173,7 @@ class TwoPreySpec(LatticeSpec):
                     f"parameters.phi{i}3 = {phi:g} is more than parameters.beta{i}3 = {beta:g}. "
                     f"Predators are born from prey eaten, so keep phi{i}3 at or below beta{i}3."
                 )
-            if quota := self.harvest.get(f"prey{i}", Harvest()).quota:
+            if (harvest := self.harvest.get(f"prey{i}")) and (quota := harvest.quota):
                 raise InputError(
                     f"harvest.prey{i}.quota = {quota}: in this model the quota on prey{i} is "
                     f"parameters.h{i}. Set that instead."

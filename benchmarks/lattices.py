@@ -1,0 +1,56 @@
+"""Timing either engine on `coexistence`, with harvest on and a count at each unit of time."""
+
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+from benchmarks.common import Work, in_turns
+from scenarios.load import load
+from scenarios.scenario import Scenario
+from scenarios.simulation import Simulation
+
+UNIT = "ns per site and time"
+SCARCE = {"parameters.h1": 0.05}  # empties the fished zone of prey 1 by t = 30
+
+
+def square(engine: str, size: int, settings: dict | None = None) -> Scenario:
+    lattice = {"lattice.width": size, "lattice.height": size, "lattice.engine": engine}
+    return load("coexistence", lattice | (settings or {}))
+
+
+def run_counting(simulation: Simulation, duration: int) -> None:
+    for _ in range(duration):
+        simulation.advance(simulation.time + 1)
+        simulation.engine.counts()
+
+
+def stretch(scenario: Scenario, duration: int, after: float = 0) -> Work:
+    """Each repeat covers the same stretch of the run, as the baselines' do."""
+    simulation = Simulation(scenario)
+    simulation.advance(after)
+    saved = {name: array.copy() for name, array in simulation.checkpoint().items()}
+
+    def run() -> None:
+        simulation.engine.restore(saved)
+        run_counting(simulation, duration)
+
+    return Work(run, scenario.habitat.zone.size * duration)
+
+
+def bytes_per_site(scenario: Scenario) -> float:
+    run_counting(Simulation(scenario), 1)  # the habitat is shared, and so is not counted
+    tracemalloc.start()
+    run_counting(Simulation(scenario, 1), 2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / scenario.habitat.zone.size
+
+
+def gain_from_two_threads(scenario: Scenario, duration: int) -> float:
+    runs = [stretch(scenario, duration).run for _ in range(2)]
+    with ThreadPoolExecutor(2) as pool:
+        one, two = in_turns(
+            Work(lambda: [run() for run in runs]),
+            Work(lambda: [each.result() for each in list(map(pool.submit, runs))]),
+            repeats=25,
+        )
+    return one / two
