@@ -1,8 +1,10 @@
 """What the benchmarks share. Each module offers `measure() -> Iterator[Row]`."""
 
 import math
+import multiprocessing
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 
@@ -34,3 +36,25 @@ def in_turns(*works: Work, repeats: int = 15) -> list[float]:
             work.run()
             least[index] = min(least[index], (time.perf_counter_ns() - start) / work.size)
     return least
+
+
+_halves: list[Callable[[], object]] = []  # a global, so that forked processes inherit them
+
+
+def _run_half(index: int) -> None:
+    _halves[index]()
+
+
+def on_two_cores(halves: list[Callable[[], object]], at_least: float | None) -> Iterator[Row]:
+    """Two processes share nothing, so their gain is the most that this machine has to give."""
+    _halves[:] = halves
+    _run_half(0)  # compiles before the fork
+    with multiprocessing.get_context("fork").Pool(2) as processes, ThreadPoolExecutor(2) as threads:
+        one, threaded, forked = in_turns(
+            Work(lambda: list(map(_run_half, range(2)))),
+            Work(lambda: list(threads.map(_run_half, range(2)))),
+            Work(lambda: processes.map(_run_half, range(2), 1)),
+            repeats=60,
+        )
+    yield Row("two threads against one", one / threaded, "×", at_least=at_least)
+    yield Row("two processes against one", one / forked, "×")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks import textbook
 from benchmarks.common import Row, in_turns
-from benchmarks.lattices import SCARCE, UNIT, bytes_per_site, gain_from_two_threads, square, stretch
+from benchmarks.lattices import SCARCE, UNIT, bytes_per_site, scaling, square, stretch
 
 
 def measure() -> Iterator[Row]:
@@ -28,7 +28,6 @@ def measure() -> Iterator[Row]:
     yield Row("against plain Numba, 512²", numba / ours, "×")
     yield Row("against Mesa, 512²", mesa / ours, "×", at_least=1000)
     yield Row("time with the fished stock nearly gone, over the usual", scarce / ours, "×")
-    gain = gain_from_two_threads(square("exact", 512), 60)
-    yield Row("two threads against one", gain, "×", at_least=1.8)
+    yield from scaling(square("exact", 512), 60, at_least=1.8)
     memory = bytes_per_site(square("exact", 4096))
     yield Row("memory of a replicate, 4096²", memory, "bytes per site", at_most=2)

@@ -1,9 +1,9 @@
 """Timing either engine on `coexistence`, with harvest on and a count at each unit of time."""
 
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 
-from benchmarks.common import Work, in_turns
+from benchmarks.common import Row, Work, on_two_cores
 from scenarios.load import load
 from scenarios.scenario import Scenario
 from scenarios.simulation import Simulation
@@ -45,12 +45,5 @@ def bytes_per_site(scenario: Scenario) -> float:
     return peak / scenario.habitat.zone.size
 
 
-def gain_from_two_threads(scenario: Scenario, duration: int) -> float:
-    runs = [stretch(scenario, duration).run for _ in range(2)]
-    with ThreadPoolExecutor(2) as pool:
-        one, two = in_turns(
-            Work(lambda: [run() for run in runs]),
-            Work(lambda: [each.result() for each in list(map(pool.submit, runs))]),
-            repeats=25,
-        )
-    return one / two
+def scaling(scenario: Scenario, duration: int, at_least: float | None = None) -> Iterator[Row]:
+    return on_two_cores([stretch(scenario, duration).run for _ in range(2)], at_least)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks import textbook
 from benchmarks.common import Row, in_turns
-from benchmarks.lattices import SCARCE, UNIT, bytes_per_site, gain_from_two_threads, square, stretch
+from benchmarks.lattices import SCARCE, UNIT, bytes_per_site, scaling, square, stretch
 
 
 def measure() -> Iterator[Row]:
@@ -24,6 +24,6 @@ def measure() -> Iterator[Row]:
     yield Row("time at 1000² over that at 1024²", uneven / ours, "×")
     yield Row("time at 16384² over that at 1024²", vast / ours, "×")
     yield Row("time with the fished stock nearly gone, over the usual", scarce / ours, "×")
-    yield Row("two threads against one", gain_from_two_threads(square("packed", 1024), 100), "×")
+    yield from scaling(square("packed", 1024), 100)
     memory = bytes_per_site(square("packed", 4096))
     yield Row("memory of a replicate, 4096²", memory, "bytes per site", at_most=1)

@@ -1,14 +1,13 @@
 """The noisy cages: Euler–Maruyama for three cages with shared noise, per path and step."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import njit
 
-from benchmarks.common import Row, Work, in_turns
+from benchmarks.common import Row, Work, in_turns, on_two_cores
 from patchode.sde import Extinction, Noise, Paths
 from scenarios.equations import cages_of
 from scenarios.load import load
@@ -67,11 +66,6 @@ def block(count: int, first: int = 0, **options: Any) -> None:
     )
 
 
-def blocks_on(threads: int) -> None:
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(partial(block, 1024), range(0, 2048, 1024)))
-
-
 def measure() -> Iterator[Row]:
     def paths(count: int, **options: Any) -> Work:
         return Work(partial(block, count, **options), count * STEPS)
@@ -88,5 +82,4 @@ def measure() -> Iterator[Row]:
     yield Row("the positive scheme", positive, "ns per path and step")
     yield Row("against a plain Numba loop", plain / ours, "×", at_least=4)
     yield Row("against sdeint", sdeint / ours, "×", at_least=2000)
-    one, two = in_turns(*(Work(partial(blocks_on, threads)) for threads in (1, 2)), repeats=25)
-    yield Row("two threads against one", one / two, "×", at_least=1.8)
+    yield from on_two_cores([partial(block, 512, first) for first in (0, 512)], at_least=1.8)
