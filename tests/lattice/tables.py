@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lattice.habitat import FISHED, RESERVE, Habitat
+from lattice.habitat import FISHED, LAND, NO_STATE, RESERVE, Habitat
 from lattice.rules import Quota, Rule, RuleTable
 
 
@@ -32,6 +32,12 @@ def random_habitat(generator, height, width):
         neighbourhood=["moore", "von-neumann"][generator.integers(2)],
         boundary=["periodic", "closed"][generator.integers(2)],
     )
+
+
+def random_start(generator, habitat, states):
+    start = generator.integers(states, size=habitat.shape).astype(np.uint8)
+    start[habitat.zone == LAND] = NO_STATE
+    return start
 
 
 def faster(table, factor):

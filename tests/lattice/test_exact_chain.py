@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from lattice.exact import ExactEngine
-from lattice.habitat import LAND, NO_STATE, Habitat
+from lattice.habitat import LAND, Habitat
 from lattice.rules import Quota, Rule, RuleTable
 from lattice.two_prey import two_prey_table
 from tests.cases import COEXISTENCE
 from tests.lattice import twin
 from tests.lattice.master import chi_square_p, solve_master
-from tests.lattice.tables import faster, random_habitat, random_table
+from tests.lattice.tables import faster, random_habitat, random_start, random_table
 
 SAMPLES, END, UNLIKELY, LIMIT = 12_000, 0.8, 1e-4, 4.0
 
@@ -84,16 +84,9 @@ def against_twin(seed, states, runs, wrong=1.0):
     """The worst difference in a count by zone and state or in a catch, in standard errors."""
     generator = np.random.default_rng(seed)
     table, place = random_table(generator, states), random_habitat(generator, 4, 5)
-    start = generator.integers(states, size=place.shape).astype(np.uint8)
-    start[place.zone == LAND] = NO_STATE
-
-    def measures(finals, catches):
-        cells = [(finals == s) & (place.zone == z) for z in (0, 1) for s in range(states)]
-        return np.column_stack([*(each.sum(axis=(1, 2)) for each in cells), catches])
-
-    literal = [twin.simulate(table, place, start, END, generator) for _ in range(runs)]
-    slow = measures(*map(np.array, zip(*literal, strict=True)))
-    fast = measures(*sample(faster(table, wrong), place, start, END, 20 * runs, seed))
+    start = random_start(generator, place, states)
+    slow = twin.measured(table, place, start, END, runs, generator)
+    fast = twin.measures(place, *sample(faster(table, wrong), place, start, END, 20 * runs, seed))
     # Under the hypothesis both have one variance, and the larger sample knows it better.
     variance = np.maximum(fast.var(axis=0), 1 / runs) * (1 / len(slow) + 1 / len(fast))
     return (abs(slow.mean(axis=0) - fast.mean(axis=0)) / np.sqrt(variance)).max()

@@ -3,20 +3,22 @@
 Each check gives standard errors from the truth. Its companion makes the rates a little wrong.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 from lattice.exact import ExactEngine
-from lattice.habitat import FISHED
+from lattice.habitat import FISHED, LAND, NO_STATE
 from lattice.packed import PackedEngine
 from lattice.packed.limits import best_layout
 from lattice.rules import Quota, Rule, RuleTable
 from lattice.two_prey import two_prey_table
 from tests.cases import COEXISTENCE, START, half_reserved
+from tests.lattice import twin
 from tests.lattice.packed_samples import difference, sample
-from tests.lattice.tables import faster, random_habitat, random_table
+from tests.lattice.tables import faster, random_habitat, random_start, random_table
 
 LIMIT = 4  # standard errors: a correct engine passes all but 1 in 16,000 comparisons
 
@@ -109,6 +111,44 @@ def test_random_tables_agree_with_the_exact_engine_unless_their_rates_are_wrong(
     right = run(PackedEngine, table, habitat, densities, 2, 150)
     wrong = run(PackedEngine, faster(table, 1.02), habitat, densities, 2, 150)
     assert worst_score(right, exact) < LIMIT < worst_score(wrong, exact)
+
+
+def against_twin(seed, states, runs, errors=(1.0, 1.3)):
+    """For rates off by each factor, the worst difference from the twin in standard errors.
+
+    The twin can only run a pond, so the engine runs 65 × 65 copies of it with land between. A
+    quota would tie them together, so here each is too large to bind: a rate of 1 a head.
+    """
+    generator, end = np.random.default_rng(seed), 0.8
+    table, pond = random_table(generator, states), random_habitat(generator, 4, 5)
+    table = replace(table, quotas=tuple(replace(quota, rate=1.0) for quota in table.quotas))
+    pond = replace(pond, boundary="closed")
+    start = random_start(generator, pond, states)
+    slow = twin.measured(table, pond, start, end, runs, generator)
+
+    def tiled(grid, between):
+        return np.tile(np.pad(grid, ((0, 1), (0, 1)), constant_values=between), (65, 65))
+
+    def score(error):
+        lake = replace(pond, zone=tiled(pond.zone, LAND))
+        engine, fast = PackedEngine(faster(table, error), lake, np.random.SeedSequence(seed)), []
+        for _ in range(40):
+            engine.put(0, 0, tiled(start, NO_STATE))
+            before = engine.catch()
+            engine.advance(engine.time + end)
+            fast.append(np.append(engine.counts(), engine.catch() - before) / 65**2)
+        variance = np.maximum(slow.var(axis=0), 5 / runs) / runs + np.var(fast, axis=0) / len(fast)
+        return (abs(slow.mean(axis=0) - np.mean(fast, axis=0)) / np.sqrt(variance)).max()
+
+    return map(score, errors)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("seed", range(10))
+def test_random_tables_agree_with_the_twin_unless_their_rates_are_wrong(seed):
+    right, wrong = against_twin(200 + seed, (2, 3, 4, 7, 16)[seed % 5], 1000)
+    print(f"worst of all counts and catches: {right:.2f} standard errors")
+    assert right < LIMIT < wrong
 
 
 def decay_variance_score(runs=2000):

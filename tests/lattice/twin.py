@@ -68,3 +68,15 @@ def simulate(table, habitat, start, end, generator):
     for site, value in state.items():
         final[site] = value
     return final, catch
+
+
+def measures(habitat, finals, catches):
+    """A row for each run: its counts by zone and state, then its catches."""
+    states = range(catches.shape[1])
+    cells = [(finals == s) & (habitat.zone == zone) for zone in (0, 1) for s in states]
+    return np.column_stack([*(each.sum(axis=(1, 2)) for each in cells), catches])
+
+
+def measured(table, habitat, start, end, runs, generator):
+    literal = [simulate(table, habitat, start, end, generator) for _ in range(runs)]
+    return measures(habitat, *map(np.array, zip(*literal, strict=True)))

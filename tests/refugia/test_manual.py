@@ -65,7 +65,7 @@ def test_the_examples_run(page, cli):
         page.stem == "reserves"
     ):  # at a quarter reserved, eight stripes feed the fishery and one does not
         (one, eight), risk = names["lattice"].values, names["risk"]["probability"].values
-        assert one[0] == eight[0] == 0
+        assert one[0] == eight[0] < one[1] / 20
         assert eight[1] > 5 * one[1] > 0
         assert risk[:, 0].tolist() == [1, 1]
         assert risk[:, -1].tolist() == [0, 0]

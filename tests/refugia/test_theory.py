@@ -1,9 +1,13 @@
 """Long checks on critical points and exponents that others have published."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import refugia
+from patchode.control import solve
+from tests.patchode.test_control import FISHING
 
 pytestmark = pytest.mark.verify
 
@@ -11,6 +15,8 @@ pytestmark = pytest.mark.verify
 CRITICAL_BIRTH, DECAY_1D = 3.29785, 0.159464
 # Tomé and Ziff, arXiv:1006.2129.
 CRITICAL_INFECTION = 4.66571
+# mintOC, "Lotka Volterra fishing problem", relaxed.
+LEAST_COST = 1.34408
 LIMIT = 3.5  # standard errors
 
 
@@ -67,3 +73,12 @@ def test_the_lattice_epidemic_has_its_threshold():
         errors.append((chance - 0.5) / np.sqrt(0.25 / replicates))
     assert errors[2] > LIMIT > abs(errors[1])
     assert errors[0] < -LIMIT
+
+
+def test_the_control_benchmark_has_its_least_cost():
+    """To the last digit printed, which it misses if the boats catch 1% more."""
+    cost = -solve(FISHING, intervals=2400).objective
+    print(f"least cost {cost:.7f}")
+    assert cost == pytest.approx(LEAST_COST, abs=5e-6)
+    stronger = replace(FISHING, upper=1.01 * FISHING.upper)
+    assert -solve(stronger, intervals=2400).objective != pytest.approx(LEAST_COST, abs=5e-6)
