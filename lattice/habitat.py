@@ -78,3 +78,9 @@ class Habitat:
         step = max(1, _BAND_SITES // width)
         for top in range(0, height, step):
             yield slice(top, min(top + step, height))
+
+    def bands_unlike(self, zone: Grid | None) -> Iterator[slice]:
+        """Those that differ from an earlier map, so that a brush stroke costs only its rows."""
+        for rows in self.bands() if zone is not self.zone else ():
+            if zone is None or not np.array_equal(zone[rows], self.zone[rows]):
+                yield rows

@@ -43,7 +43,7 @@ class ExactEngine:
             catch=np.zeros(self._wall, np.int64),
             catch_map=np.zeros(size if map_catch else 0, np.uint32),
         )
-        self._habitat: Habitat | None = None
+        self._zone: Grid | None = None
         self.configure(table, habitat)
 
     @property
@@ -74,19 +74,18 @@ class ExactEngine:
         return states
 
     def put(self, top: int, left: int, states: Grid) -> None:
-        assert self._habitat is not None
+        assert self._zone is not None
         window = np.s_[top : top + states.shape[0], left : left + states.shape[1]]
-        zone, codes = self._habitat.zone[window], self._grid[window]
+        zone, codes = self._zone[window], self._grid[window]
         before = self._stock_in(codes)
         np.copyto(codes, zone * self._states + states, where=(states != NO_STATE) & (zone != LAND))
         self._chain.stock[:] += self._stock_in(codes) - before
 
     def configure(self, table: RuleTable, habitat: Habitat) -> None:
-        if habitat is not self._habitat:
-            for rows in habitat.bands():
-                zone = habitat.zone[rows]
-                self._grid[rows] = zone * self._states + self.states(rows) * (zone != LAND)
-        self._habitat = habitat
+        for rows in habitat.bands_unlike(self._zone):
+            zone = habitat.zone[rows]
+            self._grid[rows] = zone * self._states + self.states(rows) * (zone != LAND)
+        self._zone = habitat.zone
         self._geometry = geometry_of(habitat)
         self._quotas = quotas_of(table, habitat)
         self._outcomes = outcomes_of(table, habitat, self._quotas)

@@ -131,9 +131,9 @@ class PackedEngine:
         self._stock_known = False
 
     def _adopt(self, table: RuleTable, habitat: Habitat) -> None:
-        if habitat.zone is not self._zone:
-            cells.write_zones(self._cells, *self._layout.locate(ALL, ALL), habitat.zone)
-            self._zone = habitat.zone
+        for rows in habitat.bands_unlike(self._zone):
+            cells.write_zones(self._cells, *self._layout.locate(rows, ALL), habitat.zone[rows])
+        self._zone = habitat.zone
         self._program = compile_table(table, sum(habitat.sites))
         self._crossings = self._layout.crossings(habitat.wraps)
         self._offsets = np.array(habitat.offsets, np.int64)
