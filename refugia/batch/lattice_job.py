@@ -149,6 +149,7 @@ class Replicate:
         self._record, self._snapshot, self._row = cursors
         self._counts: list[NDArray] = []
         self._catches: list[NDArray] = []
+        self._bands: list[Slab] = []
 
     @property
     def progress(self) -> float:
@@ -171,10 +172,8 @@ class Replicate:
         while self._record < len(times):
             simulation.step_towards(min(times[self._record], snapshot_times[self._snapshot]))
             if simulation.time == snapshot_times[self._snapshot]:
-                slab = self._next_band()
-                yield [*self._drain(), slab]
-                continue
-            if simulation.time == times[self._record]:
+                self._bands.append(self._next_band())
+            elif simulation.time == times[self._record]:
                 self._counts.append(engine.counts()[:, 1:])
                 self._catches.append(engine.catch()[1:])
                 self._record += 1
@@ -187,14 +186,12 @@ class Replicate:
         yield slabs
 
     def _drain(self) -> list[Slab]:
-        if not self._counts:
-            return []
-        offset = (self._number, self._record - len(self._counts), 0)
-        slabs = [
-            Slab("count", (*offset, 0), np.array(self._counts)),
-            Slab("catch", offset, np.array(self._catches)),
-        ]
-        self._counts, self._catches = [], []
+        slabs = self._bands
+        if self._counts:
+            offset = (self._number, self._record - len(self._counts), 0)
+            slabs.append(Slab("count", (*offset, 0), np.array(self._counts)))
+            slabs.append(Slab("catch", offset, np.array(self._catches)))
+        self._counts, self._catches, self._bands = [], [], []
         return slabs
 
     def _next_band(self) -> Slab:

@@ -22,7 +22,7 @@ def deflate(states: Grid, state_count: int) -> NDArray[np.uint8]:
     flat = np.ascontiguousarray(states).ravel()
     header, codes, lengths = _code(state_count)
     words = np.empty(len(header) + flat.size * int(lengths.max()) // 32 + 4, "<u4")
-    size = _encode(header, flat, codes, lengths, words)
+    size = _encode(header, flat, codes, lengths, _pair_code(state_count), words)
     stream = words.view(np.uint8)[: size + 4]
     stream[size:] = list(zlib.adler32(flat.data).to_bytes(4, "big"))
     return stream.copy()
@@ -56,20 +56,27 @@ def _code(state_count: int) -> tuple[NDArray[np.uint8], NDArray[np.uint64], NDAr
     return np.array(list(bits), np.uint8), np.array(codes, np.uint64), np.array(lengths, np.uint64)
 
 
+@functools.cache
+def _pair_code(state_count: int) -> NDArray:
+    """At a + 256 b, the code of a then b, above eight bits that hold its length."""
+    codes, lengths = (each[:_END_OF_BLOCK].astype(np.uint32) for each in _code(state_count)[1:])
+    return ((codes | codes[:, None] << lengths) << 8 | lengths + lengths[:, None]).ravel()
+
+
 @njit(cache=True, nogil=True)
 def _encode(
-    header: NDArray, flat: NDArray, codes: NDArray, lengths: NDArray, words: NDArray
+    header: NDArray, flat: NDArray, codes: NDArray, lengths: NDArray, pairs: NDArray, words: NDArray
 ) -> int:
     """Fill `words` and return the number of bytes used."""
     held, count, word = uint64(0), uint64(0), uint64(0)
     for bit in header:
         held, count, word = _append(words, held, count, word, uint64(bit), uint64(1))
-    for group in range(flat.size // 4):  # no code is longer than 8 bits, so four fit a word
+    for four in flat[: flat.size // 4 * 4].view(np.uint32):  # no code is longer than 8 bits
         code, length = uint64(0), uint64(0)
-        for k in range(4):
-            symbol = flat[uint64(4 * group + k)]
-            code |= codes[symbol] << length
-            length += lengths[symbol]
+        for shift in (0, 16):
+            pair = uint64(pairs[uint64(four >> shift & 0xFFFF)])
+            code |= pair >> uint64(8) << length
+            length += pair & uint64(0xFF)
         held, count, word = _append(words, held, count, word, code, length)
     for index in range(flat.size // 4 * 4, flat.size + 1):
         last = flat[index] if index < flat.size else _END_OF_BLOCK
