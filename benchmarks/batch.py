@@ -1,27 +1,50 @@
 """What sweeps and the store cost, in time and in memory."""
 
+import statistics
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from unittest.mock import patch
 
-from benchmarks.common import Row, Work, in_turns
+from benchmarks.common import Row
 from benchmarks.lattices import run_counting, square
 from benchmarks.processes import usage
+from lattice.exact.engine import ExactEngine
 from refugia.runs import run_to_file
 from scenarios.simulation import Simulation
 
 TINY = "--set lattice.width=8 --set lattice.height=8 --set time.end=5"
 
 
+def over_engine_time(run: Callable[[], object]) -> float:
+    """Wall time over that spent advancing the lattice, which cancels the machine's drift."""
+    advance, spans = ExactEngine.advance, []
+
+    def timed(*arguments: object) -> None:
+        began = time.perf_counter()
+        advance(*arguments)
+        spans.append(time.perf_counter() - began)
+
+    with patch.object(ExactEngine, "advance", timed):
+        began = time.perf_counter()
+        run()
+        return (time.perf_counter() - began) / sum(spans)
+
+
 def store_share() -> float:
     """A run to a file with default output, over the same replicates counted and thrown away."""
     scenario = square("exact", 512, {"replicates": 4})
     with tempfile.TemporaryDirectory() as folder:
-        stored, bare = in_turns(
-            Work(lambda: run_to_file(scenario, Path(folder, "out.h5"), force=True, workers=1)),
-            Work(lambda: [run_counting(Simulation(scenario, k), 300) for k in range(4)]),
+        path = Path(folder, "out.h5")
+        return statistics.median(
+            over_engine_time(lambda: run_to_file(scenario, path, force=True, workers=1))
+            / over_engine_time(
+                lambda: [run_counting(Simulation(scenario, k), 300) for k in range(4)]
+            )
+            - 1
+            for _ in range(15)
         )
-    return stored / bare - 1
 
 
 def measure() -> Iterator[Row]:
