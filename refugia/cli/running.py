@@ -121,16 +121,17 @@ def show_run(summary: Summary) -> None:
     if "sites" not in summary:
         paths = counted(summary["replicates"], "path")
         heading(f"{summary['name']} at t = {summary['time']:g}: {paths}, seed {summary['seed']}")
+        scatters = any(error.values())
         rows = [
             (
                 name,
                 number(final[name], None, ".6g"),
-                number(error[name] or None, None, ".2g"),
+                *[number(error[name] or None, None, ".2g")] * scatters,
                 number(catch, None, ".5g"),
             )
             for name, catch in summary["catch"].items()
         ]
-        table(("", "abundance", "standard error", "yield so far"), rows)
+        table(("", "abundance", *["standard error"] * scatters, "yield so far"), rows)
         return
     heading(_lattice_heading(summary))
     zones, zone_errors = summary["final_by_zone"], summary["final_by_zone_se"]

@@ -28,10 +28,19 @@ def draw(result: xr.Dataset) -> Figure:
     figure = style.new_figure(result, f"{about} ({size})", 9.6, top_height + 3.7)
     top, bottom = style.halves(figure, top_height, 3.3)
     _densities(top, series, rows)
-    catch, picture = bottom.subplots(1, 2, width_ratios=(1.5, 1))
-    _catch(catch, series)
-    keys = _snapshot(picture, result)
-    bottom.legend(handles=keys, loc="outside right center")
+    last = last_snapshot(result)
+    if series["quota"].any() or (series["catch"] > 0).any():
+        catch, picture = bottom.subplots(1, 2, width_ratios=(1.5, 1))
+        _catch(catch, series)
+        _snapshot(picture, result, last)
+    else:  # with no catch to show, there is room for the pattern as it forms
+        reserved = result["sites"][:, 1].any()  # its outline is stored for the end alone
+        shown = sorted({last // 4, last // 2, last}) if last and not reserved else [last]
+        for picture, index in zip(
+            bottom.subplots(1, len(shown), squeeze=False)[0], shown, strict=True
+        ):
+            _snapshot(picture, result, index)
+    bottom.legend(handles=_snapshot_keys(result), loc="outside right center")
     lines: list[Artist] = [style.line_key("lattice mean", color=palette.species_colour(0))]
     lines += [style.patch_key("90% of replicates", palette.species_colour(0), 0.22)] * (runs > 1)
     for name in result["closure"].values if compared else ():
@@ -117,15 +126,12 @@ def _catch(axes: Axes, result: xr.Dataset) -> None:
             keys.append(style.line_key(f"{name} catch", color=colour, linewidth=2))
             if "closure" in result.dims:
                 _closures(axes, middles, rate(one["closure_catch"]))
-    axes.set(title="Catch against quota", xlabel="time", ylabel="catch per site and unit of time")
+    title = "Catch against quota" if result["quota"].any() else "Catch"
+    axes.set(title=title, xlabel="time", ylabel="catch per site and unit of time")
     axes.set_xlim(edges[0], edges[-1])
     style.from_zero(axes)
-    if keys:
-        axes.set_ylim(top=axes.get_ylim()[1] * 1.15)
-        axes.legend(handles=keys, loc="upper left", ncols=4, borderaxespad=0.1, columnspacing=1)
-    else:
-        axes.set_yticks([])
-        style.note(axes, "nothing is harvested")
+    axes.set_ylim(top=axes.get_ylim()[1] * 1.15)
+    axes.legend(handles=keys, loc="upper left", ncols=4, borderaxespad=0.1, columnspacing=1)
 
 
 def last_snapshot(result: xr.Dataset) -> int | None:
@@ -136,16 +142,19 @@ def last_snapshot(result: xr.Dataset) -> int | None:
     return None
 
 
-def _snapshot(axes: Axes, result: xr.Dataset) -> list[Artist]:
+def _snapshot(axes: Axes, result: xr.Dataset, index: int | None) -> None:
     zone = result["zone"]
-    if (index := last_snapshot(result)) is None:
+    if index is None:
         states: Any = np.where(zone == LAND, np.uint8(NO_STATE), np.uint8(0))
         axes.set_title("The habitat (no snapshots)")
     else:
         states = result["snapshot"][0, index]
         axes.set_title(f"One replicate at t = {float(result['snapshot_time'][index]):g}")
     draw_states(axes, states, zone)
-    names = result["species"].values
+
+
+def _snapshot_keys(result: xr.Dataset) -> list[Artist]:
+    names, zone = result["species"].values, result["zone"]
     keys: list[Artist] = [
         style.patch_key(n, palette.species_colour(i)) for i, n in enumerate(names)
     ]

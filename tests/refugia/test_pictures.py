@@ -78,3 +78,10 @@ def test_scenarios_lists_and_prints_one_that_runs(cli):
     Path("mine.toml").write_text(cli("scenarios lake"))
     assert cli("map mine.toml --json")["width"] == 240
     assert refugia.scenarios("sir")["model"] == "rules"
+
+
+def test_a_run_without_harvest_shows_its_pattern_forming_and_no_empty_catch_panel():
+    settings = {"lattice.width": 20, "lattice.height": 20, "time.end": 8, "time.snapshot_every": 2}
+    result = refugia.run("sir", settings)
+    titles = [axes.get_title("left") for axes in refugia.plot(result).axes]
+    assert titles == ["Whole lattice", *(f"One replicate at t = {time}" for time in (2, 4, 8))]
