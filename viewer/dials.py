@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from scenarios.schema import LatticeSpec, RulesSpec, TwoPreySpec
 from scenarios.schema.common import MAX_RATE
+from scenarios.schema.lattice import Harvest
 
 _TWO_PREY = {
     "r": "birth of prey1", "s": "birth of prey2", "kappa": "predator death",
@@ -13,6 +14,7 @@ _TWO_PREY = {
     "phi13": "born of prey1", "phi23": "born of prey2",
     "mu1": "prey1 moves", "mu2": "prey2 moves", "h1": "quota on prey1", "h2": "quota on prey2",
 }  # fmt: skip
+_NO_HARVEST = Harvest()
 _USUAL_TOP = {"quota": 0.05, "effort": 0.5}  # for a rate that starts at 0; otherwise 1
 
 
@@ -51,7 +53,9 @@ def dials(spec: LatticeSpec) -> Iterator[Dial]:
     two_prey = isinstance(spec, TwoPreySpec)
     meanings = _TWO_PREY if two_prey else {}
     harvests = []
-    for species, harvest in spec.harvest.items():
+    changed = (key.split(".") for change in spec.change for key in change.values)
+    later = {parts[1]: _NO_HARVEST for parts in changed if parts[0] == "harvest"}
+    for species, harvest in (later | spec.harvest).items():
         for kind, rate in harvest.model_dump(include={"quota", "effort"}).items():
             if isinstance(rate, str):
                 meanings = {rate: f"{kind} on {species}"} | meanings

@@ -90,6 +90,7 @@ def _show_risk(summary: Summary) -> None:
         for name, each in [("overall", summary), *summary["populations"].items()]
     ]
     table(("", "probability", "95% interval", "median time, if lost", "expected minimum"), rows)
+    say("Minima are not by zone, and the overall one is of all populations together.")
     catch = summary["yield"]
     say(
         f"Yield: {catch['mean']:.4g} on average, and from {catch['q05']:.4g} to {catch['q95']:.4g} "

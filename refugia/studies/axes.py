@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -85,8 +86,27 @@ def parse_vary(arguments: Iterable[str]) -> dict[str, str]:
     return vary
 
 
+def check_vary(vary: Vary) -> None:
+    if not isinstance(vary, Mapping):
+        raise InputError('vary must be a dictionary, such as {"parameters.h1": "0:0.1"}.')
+
+
+def warn_of_changes(scenario: Scenario, varied: Iterable[str]) -> None:
+    """A varied key holds only until a change sets it, which can make all the points alike."""
+    keys = [key for joined in varied for key in joined.split("+")]
+    for number, change in enumerate(scenario.spec.change, 1):
+        for key in keys:
+            if key in change.values and change.time < scenario.spec.time.end:
+                warnings.warn(
+                    f"--vary {key} holds only until t = {change.time:g}, when a [[change]] sets "
+                    f"it. To vary what follows, name change.{number}.{key}.",
+                    stacklevel=1,
+                )
+
+
 def one_span(vary: Vary) -> tuple[str, Span]:
     """For the studies that search along one key."""
+    check_vary(vary)
     if len(vary) != 1:
         raise InputError("Give one --vary KEY=LOW:HIGH, as in --vary parameters.h1=0:0.1.")
     ((key, given),) = vary.items()
@@ -99,6 +119,7 @@ def one_span(vary: Vary) -> tuple[str, Span]:
 def design_of(
     scenario: Scenario, vary: Vary, samples: int | None = None, default_count: int | None = None
 ) -> Design:
+    check_vary(vary)
     if not vary:
         raise InputError("Give at least one --vary, as in --vary parameters.h1=0:0.02:11.")
     axes = {key: _axis(key, given) for key, given in vary.items()}
@@ -110,7 +131,8 @@ def design_of(
         raise InputError(f"--vary {min(ranges)} needs a number of values: LOW:HIGH:COUNT.")
     if samples is not None and (samples < 1 or not ranges):
         raise InputError(
-            f"--samples {samples} needs 1 or more, and a --vary KEY=LOW:HIGH to sample."
+            f"--samples {samples} needs 1 or more, and a --vary KEY=LOW:HIGH to sample. In Python, "
+            'give that range as text: "0:1".'
         )
     counts = [axis.count or 1 if isinstance(axis, Span) else len(axis) for axis in axes.values()]
     if (points := math.prod(counts) * (samples or 1)) > MAX_POINTS:
@@ -138,6 +160,7 @@ def design_of(
             if len(np.unique(coordinate(values))) < len(values):
                 raise InputError(f"--vary {key} repeats a value. Give each once.")
             dimensions[key] = {key: values}
+    warn_of_changes(scenario, vary)
     return Design(dimensions)
 
 

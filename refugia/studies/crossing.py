@@ -8,10 +8,10 @@ from refugia.compiling import announce_compiling
 from refugia.progress import progress_bar
 from refugia.sources import Overrides, Source, open_scenario
 from refugia.store.paths import PathLike
-from refugia.studies.axes import Span, Vary, at_point, is_whole, one_span
+from refugia.studies.axes import Span, Vary, at_point, is_whole, one_span, warn_of_changes
 from refugia.studies.causes import predator_theory, what_counts, without_noise
 from refugia.studies.extinction import check_probability, few_replicates
-from refugia.studies.losses import loss_counts, risky_spec
+from refugia.studies.losses import check_event, loss_counts, risky_spec
 from refugia.studies.outputs import Study
 from refugia.studies.statistics import HALVINGS, SCAN, Crossing, Search, wilson
 from scenarios.scenario import Scenario
@@ -40,6 +40,8 @@ def threshold(
 
     opened, (key, span) = open_scenario(scenario, overrides), one_span(vary)
     check_probability(probability)
+    check_event(at_point(opened, {key: end}) for end in _ends(opened, key, span))
+    warn_of_changes(opened, [key])
     study = Study("threshold", opened, output, force)
     announce_compiling()
     search, found = _search(opened, key, span, probability, workers)
@@ -81,6 +83,10 @@ def threshold(
     return study.finish(result, summary, ["probability", "low", "high"])
 
 
+def _ends(scenario: Scenario, key: str, span: Span) -> list[float]:
+    return [round(end) if is_whole(scenario, key) else end for end in (span.low, span.high)]
+
+
 def _search(
     scenario: Scenario, key: str, span: Span, level: float, workers: int | None
 ) -> tuple[Search, Crossing | None]:
@@ -115,8 +121,8 @@ def _findings(
     for end, bounded in zip(("lower", "upper"), found.bounded, strict=True):
         if not bounded:
             findings.append(
-                f"The interval's {end} end is only the end of the range: widen that, or add "
-                "replicates."
+                f"The interval's {end} end is only the end of the range: add replicates, or widen "
+                "the range if you can."
             )
     return findings + ["It crosses again further on; this is the first crossing."] * bool(
         found.others

@@ -11,7 +11,7 @@ from refugia.sources import Overrides, Source, open_scenario
 from refugia.store.paths import PathLike
 from refugia.studies.axes import Vary, coordinate, design_of
 from refugia.studies.causes import predator_theory, what_counts, without_noise
-from refugia.studies.losses import Losses, all_losses, counted, loss_counts, risky_spec
+from refugia.studies.losses import Losses, all_losses, check_event, counted, loss_counts, risky_spec
 from refugia.studies.outputs import Study
 from refugia.studies.statistics import wilson
 from refugia.summary import named
@@ -51,6 +51,7 @@ def risk(
     if vary:
         return _over_grid(study, opened, vary, probability, workers)
     spec = risky_spec(opened)
+    check_event([opened])
     with progress_bar(opened.name) as show:
         losses = all_losses(opened, workers, show)
     first = losses.first(counted(spec))
@@ -145,6 +146,7 @@ def _over_grid(
     if len(design.shape) > 2 or design.points > MAX_GRID:
         raise InputError(f"risk takes one or two --vary, with {MAX_GRID:,} points at most in all.")
     points = [design.scenario(scenario, point) for point in range(design.points)]
+    check_event(points)
     with progress_bar(scenario.name) as show:
         lost = loss_counts(points, workers, show).reshape(design.shape)
     trials = np.reshape([point.spec.replicates for point in points], design.shape)

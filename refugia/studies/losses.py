@@ -1,7 +1,7 @@
 """Watching replicates, on the lattice or in the cages, for the loss of a population."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -45,9 +45,10 @@ def counted(spec: LatticeSpec | CagedSpec) -> NDArray[np.bool_]:
         return spec.counted
     names = listed(spec.extinction.populations)
     if not names and spec.extinction.event != "species":
-        names = list(spec.harvest)
+        met = [stage for time, stage in stages(spec) if time <= spec.time.end]
+        names = [name for stage in met for name in stage.harvest]
         if isinstance(spec, TwoPreySpec):
-            names += [f"prey{i}" for i in (1, 2) if any(s.rates[f"h{i}"] for _, s in stages(spec))]
+            names += [f"prey{i}" for i in (1, 2) if any(stage.rates[f"h{i}"] for stage in met)]
             names = names or ["prey1"]
     return np.isin(spec.names, names) if names else np.array(spec.densities) > 0
 
@@ -71,6 +72,20 @@ def risky_spec(scenario: Scenario) -> LatticeSpec | CagesSpec:
         )
     job_for(scenario).check()
     return spec
+
+
+def check_event(scenarios: Iterable[Scenario]) -> None:
+    """Refuse to watch a quota that none of `scenarios` has: a risk of 0 would look like safety."""
+    for each in scenarios:
+        spec = each.spec
+        if not isinstance(spec, LatticeSpec) or spec.extinction.event != "quota":
+            return
+        if any(regime.quota[counted(spec)].any() for _, regime in regimes(each, spec.time.end)):
+            return
+    raise InputError(
+        'extinction.event = "quota", but no population that counts has a quota. Set one, or '
+        "watch the stock with --event stock."
+    )
 
 
 def watch(

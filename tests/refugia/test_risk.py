@@ -103,6 +103,23 @@ def test_each_event_on_a_lattice_is_timed_by_its_own_rule():
     assert lost(event="quota", duration=2)[0] == 5
 
 
+@pytest.mark.parametrize(("event", "harvest"), [("quota", "quota"), ("stock", "effort")])
+def test_a_harvest_that_starts_with_a_change_is_watched(event, harvest):
+    pond = {
+        "model": "rules",
+        "seed": 1,
+        "species": ["spared", "fished out"],
+        "rules": [],
+        "initial": {"spared": 0.5, "fished out": 0.5},
+        "lattice": {"width": 20, "height": 20},
+        "time.end": 20,
+        "change": [{"time": 5, f"harvest.fished out.{harvest}": 1}],
+    }
+    result = refugia.risk(pond, {"extinction.event": event})
+    assert result["population"].values.tolist() == ["fished out"]
+    assert result["probability"] == 1
+
+
 def test_a_species_that_was_never_there_is_not_lost(cli):
     small = "--set lattice.width=60 --set lattice.height=60 --set time.end=20"
     assert cli(f"risk one-prey {small} --json")["probability"] == 0
@@ -127,6 +144,9 @@ def test_the_safe_region_has_risk_rising_with_noise_and_harvest():
     [
         ("risk refuge", "cages and the lattice"),
         ("risk two-prey --set lattice.engine=packed", "lattice.engine=exact"),
+        ("risk lake --event quota", "no population that counts has a quota"),
+        ("risk sir --event quota --vary seed=1,2", "has a quota"),
+        ("threshold lake --event quota --vary harvest.prey1.effort=0:1", "has a quota"),
         ("risk two-prey --event doom", "'species', 'stock' or 'quota'"),
         ("threshold cages --vary parameters.sigma=0:1 --probability 1", "between 0 and 1"),
         ("threshold cages --vary parameters.sigma=-1:1", "0 or more"),
