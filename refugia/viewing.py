@@ -14,7 +14,7 @@ from refugia.batch.limits import workers_that_fit
 from refugia.compiling import announce_compiling
 from refugia.progress import progress_bar
 from refugia.sources import Overrides, Source, open_scenario
-from refugia.store.paths import PathLike, checked, parts_of, replacing
+from refugia.store.paths import PathLike, checked, checked_result, parts_of, replacing
 from refugia.store.read import is_result
 from refugia.viewing_files import Outputs, open_archive
 from scenarios.closures import check_closure
@@ -77,7 +77,7 @@ def view(
         opened = archive.scenario if archive else _runnable(open_scenario(scenario, overrides))
         if closure is not None:
             check_closure(opened.lattice, closure)
-        outputs = Outputs(opened.name, _output_path(output, force, film_path), force)
+        outputs = Outputs(opened.name, _output_path(output, force), force)
         times = _film_times(opened, archive, speed) if headless else None
         if headless and not archive:  # nobody will be there to stop a run that takes years
             LatticeJob(opened.replace({"replicates": 1})).check()
@@ -130,12 +130,10 @@ def _film_path(record: PathLike, force: bool) -> Path:
     return path
 
 
-def _output_path(output: PathLike | None, force: bool, film: Path | None) -> Path | None:
+def _output_path(output: PathLike | None, force: bool) -> Path | None:
     if output is None:
         return None
-    path = checked(output, force)
-    if path.suffix.lower() in (*films.SUFFIXES, ".png") or path == film:
-        raise InputError(f"-o {path}: Save writes HDF5, so name it .h5. For a film use --record.")
+    path = checked_result(output, force)
     if parts_of(path).exists():
         raise InputError(f"{path} has an unfinished run in {parts_of(path)}. Give -o another path.")
     return path

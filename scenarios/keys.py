@@ -39,6 +39,24 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return values
 
 
+def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Tables as dotted keys, so that setting part of one leaves the rest as it was.
+
+    An empty table clears. `initial` and `where` are set whole, since what they omit has a meaning.
+    """
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f'Overrides are a dictionary, such as {{"parameters.h1": 0.01}}, and not {values!r}.'
+        )
+    flat: dict[str, Any] = {}
+    for name, value in values.items():
+        key = f"{prefix}{name}"
+        whole = key in ("initial", "habitat.where", "reserve.where")
+        nested = isinstance(value, Mapping) and value and not whole
+        flat |= dotted(value, f"{key}.") if nested else {key: value}
+    return flat
+
+
 def with_values(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `data` with each key set. Whatever is not on a key's path is shared."""
     for key, value in values.items():

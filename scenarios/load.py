@@ -29,9 +29,14 @@ def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scen
     """Read a bundled scenario by its name, or any by its path. `./name` is always a path."""
     path = BUNDLED / f"{source}.toml" if source in bundled_names() else Path(source)
     if not path.suffix and len(path.parts) == 1 and not path.exists():
+        meant = path.with_name(f"{path.name}.toml")
         raise InputError(
             f"'{source}' is neither a file nor a bundled scenario. "
-            + suggestion(str(source), bundled_names())
+            + (
+                f"Did you mean {meant}?"
+                if meant.exists()
+                else suggestion(path.name, bundled_names())
+            )
         )
     data = parse_toml(read_text(path, MAX_BYTES), str(source))
     return build(path.stem, data, Atlas(path.parent.absolute()), overrides)

@@ -13,6 +13,7 @@ import tomli_w
 from lattice.habitat import Habitat
 from scenarios import places
 from scenarios.errors import InputError
+from scenarios.keys import dotted
 from scenarios.schema import LatticeSpec, Spec, validate, validate_with
 from scenarios.timeline import check_timeline
 
@@ -90,5 +91,5 @@ def _anchored(values: Mapping[str, Any]) -> dict[str, Any]:
         key: str(Path(value).absolute())
         if key.endswith(".map") and isinstance(value, str | Path) and Path(value).exists()
         else value
-        for key, value in values.items()
+        for key, value in dotted(values).items()
     }

@@ -8,6 +8,7 @@ import itertools
 import secrets
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
@@ -32,12 +33,15 @@ def connect(address: str) -> Any:
             "--scheduler needs dask. In the project's folder: pip install '.[cluster]'"
         ) from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {address}: no scheduler answers there ({error}). "
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
+    if not client.nthreads():
+        warnings.warn(f"Waiting for workers. Start one with `dask worker {address}`.", stacklevel=1)
+    return client
 
 
 def run_leg(

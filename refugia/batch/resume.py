@@ -9,7 +9,15 @@ import numpy as np
 
 import refugia
 from refugia.store.layout import Layout
-from refugia.store.paths import PathLike, checked, free_name, numbered, parts_of
+from refugia.store.paths import (
+    PathLike,
+    checked,
+    checked_result,
+    free_name,
+    is_unfinished,
+    numbered,
+    parts_of,
+)
 from refugia.store.read import open_file, scenario_in, stored_scenario
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
@@ -20,7 +28,8 @@ from scenarios.schema.explain import show
 def output_path(stem: str, output: PathLike | None, force: bool, resume: bool) -> Path:
     """Without an output: a free name, or to resume, the last of those names that is unfinished."""
     if output is not None:
-        return checked(output, force or resume)
+        # An unfinished run gets advice of its own later, which does not lead to discarding it.
+        return checked_result(output, force or resume or is_unfinished(output))
     free, unfinished = free_name(stem, ".h5"), None
     for path in numbered(stem, ".h5"):
         if path == free:
@@ -31,7 +40,7 @@ def output_path(stem: str, output: PathLike | None, force: bool, resume: bool) -
 
 def with_stored_seed(scenario: Scenario, path: Path) -> Scenario:
     """A scenario without a seed resumes with the one that was drawn for it."""
-    if scenario.seed_drawn and (path.exists() or (parts_of(path) / "head.h5").exists()):
+    if scenario.seed_drawn and (path.exists() or is_unfinished(path)):
         return scenario.replace({"seed": stored_scenario(path).seed})
     return scenario
 

@@ -158,7 +158,8 @@ class PointTask:
     def steps(self) -> Iterator[list[Slab]]:
         if self._task >= self._job.tasks:  # this point has fewer replicates than another
             return
-        offset = (*self._index, self._job.replicates(self._task).start)
+        replicates = self._job.replicates(self._task)
+        offset = (*self._index, replicates.start)
         try:
             self._runner = runner = self._job.start(self._task, self._saved)
             for slabs in runner.steps():
@@ -168,7 +169,11 @@ class PointTask:
             raise  # the machine's fault and not the point's, so --resume should try it again
         except Exception as error:
             self._runner = None
-            yield [Slab("failure", offset, np.array([str(error) or type(error).__name__]))]
+            yield [
+                Slab(
+                    "failure", offset, np.full(len(replicates), str(error) or type(error).__name__)
+                )
+            ]
             return
         self._runner = None
         slabs = [Slab("final", (*offset, 0), final), Slab("catch_rate", (*offset, 0), catch_rate)]

@@ -182,7 +182,8 @@ def _show_comparison(summary: Summary) -> None:
 
 
 def show_sweep(summary: Summary) -> None:
-    heading(f"{summary['name']} over {', '.join(summary['varied'])}, seed {summary['seed']}")
+    seed = f", seed {summary['seed']}" * ("seed" not in summary["varied"])
+    heading(f"{summary['name']} over {', '.join(summary['varied'])}{seed}")
     say(
         f"{summary['completed']:,} of {counted(summary['points'], 'point')} completed, "
         f"{summary['failed']:,} failed."

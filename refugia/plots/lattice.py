@@ -90,9 +90,11 @@ def _in_place(density: xr.DataArray, place: str) -> xr.DataArray:
     )
 
 
-def _closures(axes: Axes, times: xr.DataArray | np.ndarray, values: xr.DataArray) -> None:
+def _closures(
+    axes: Axes, times: xr.DataArray | np.ndarray, values: xr.DataArray, **own: Any
+) -> None:
     for name in values["closure"].values:
-        line, look = values.sel(closure=name).values, style.CLOSURE_LINES[name]
+        line, look = values.sel(closure=name).values, style.CLOSURE_LINES[name] | own
         axes.plot(times, line, **look)
         if 0 < (end := np.count_nonzero(~np.isnan(line))) < len(line):  # the equations ended
             axes.plot(times[end - 1], line[end - 1], "x", color=look["color"], markersize=6)
@@ -108,7 +110,7 @@ def _catch(axes: Axes, result: xr.Dataset) -> None:
     def rate(total: xr.DataArray) -> xr.DataArray:
         return total.diff("time") / xr.DataArray(np.diff(edges), dims="time")
 
-    keys = []
+    keys, several = [], (result["catch"] > 0).any(("replicate", "time")).sum() > 1
     for index, name in enumerate(result["species"].values):
         one, colour = binned.sel(species=name), palette.species_colour(index)
         if one["quota"].any():
@@ -125,7 +127,8 @@ def _catch(axes: Axes, result: xr.Dataset) -> None:
             style.mean_with_band(axes, middles, rate(one["catch"]) / sites, colour, linewidth=2)
             keys.append(style.line_key(f"{name} catch", color=colour, linewidth=2))
             if "closure" in result.dims:
-                _closures(axes, middles, rate(one["closure_catch"]))
+                own = {"color": colour} if several else {}
+                _closures(axes, middles, rate(one["closure_catch"]), **own)
     title = "Catch against quota" if result["quota"].any() else "Catch"
     axes.set(title=title, xlabel="time", ylabel="catch per site and unit of time")
     axes.set_xlim(edges[0], edges[-1])

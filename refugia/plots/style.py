@@ -46,10 +46,15 @@ _MOST_TIMES = 2000
 
 def new_figure(result: xr.Dataset, about: str, width: float, height: float) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
-    reason = result.attrs.get("stop_reason", "completed")
-    title = f"{result.attrs['name']}: {about}" + (f" ({reason})" if reason != "completed" else "")
+    title = f"{result.attrs['name']}: {about}"
     figure.suptitle(title, x=0.008, ha="left", fontsize=11, fontweight="bold", parse_math=False)
+    if (reason := result.attrs.get("stop_reason", "completed")) != "completed":
+        add_to_title(figure, reason)
     return figure
+
+
+def add_to_title(figure: Figure, caveat: str) -> None:
+    figure.texts[0].set_text(f"{figure.get_suptitle()} ({caveat})")
 
 
 def halves(figure: Figure, upper: float, lower: float) -> tuple[SubFigure, SubFigure]:

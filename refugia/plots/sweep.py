@@ -28,11 +28,11 @@ def draw(result: xr.Dataset) -> Figure:
     for label, values in responses.items():
         values = values.isel({dim: 0 for dim in values.dims[:-2] if dim not in along})
         responses[label] = values.rename({what: "name"})[..., :_MOST_POPULATIONS].load()
-    if "sample" in along:
-        return _scatter(result, responses, keys)
-    if len(keys) == 2:
-        return _heat_maps(result, responses, keys)
-    return _curves(result, responses, keys)
+    drawer = _scatter if "sample" in along else _heat_maps if len(keys) == 2 else _curves
+    figure = drawer(result, responses, keys)
+    if failed := int((result["failure"] != "").any("replicate").sum()):
+        style.add_to_title(figure, f"{failed:,} of {result['runs'].size:,} points failed")
+    return figure
 
 
 def positions(
@@ -115,6 +115,8 @@ def _heat_maps(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: lis
         image = axes.imshow(
             mean.transpose(*keys[::-1]), origin="lower", aspect="auto", interpolation="none"
         )
+        if not (mean > 0).any():
+            image.set_clim(0, 1)
         for axis, key in zip("xy", keys, strict=True):
             positions(axes, mean[key], axis, evenly=True)
         axes.set_title(str(mean["name"].values))
@@ -130,6 +132,8 @@ def _scatter(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: list[
     for row, (label, values) in zip(grid, responses.items(), strict=True):
         for axes, key in zip(row, keys, strict=True):
             x = xr.DataArray(positions(axes, result[key]), dims=result[key].dims)
+            if str(json.loads(result.attrs["design"])["vary"][key]).endswith(":log"):
+                axes.set_xscale("log")
             for index, one in enumerate(values.transpose("name", ...)):
                 if label.startswith("final") or (one > 0).any():
                     across, up = (a.values.ravel() for a in xr.broadcast(x, one.mean("replicate")))

@@ -17,6 +17,10 @@ def parts_of(path: Path) -> Path:
     return path.with_name(path.name + ".parts")
 
 
+def is_unfinished(output: PathLike) -> bool:
+    return Path(f"{Path(output).expanduser()}.parts", "head.h5").exists()
+
+
 def numbered(stem: str, suffix: str) -> Iterator[Path]:
     yield Path(stem + suffix)
     for number in itertools.count(2):
@@ -53,6 +57,17 @@ def checked(output: PathLike, force: bool, suffixes: Collection[str] = ()) -> Pa
     if os.path.lexists(path) and not force:
         raise InputError(f"{path} exists. Choose another name, or add --force to replace it.")
     return path
+
+
+def checked_result(output: PathLike, force: bool) -> Path:
+    """The same for an HDF5 file, which must not take the name of a scenario, a map or a table."""
+    path = checked(output, True)
+    if path.suffix.lower() not in ("", ".h5", ".hdf5"):
+        raise InputError(
+            f"{path}: a run is stored as HDF5, so end the name with .h5. `refugia plot`, `refugia "
+            "export` and `refugia view --record` make figures, tables and films."
+        )
+    return checked(path, force)
 
 
 @contextmanager

@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 Result = Union[PathLike, "xr.Dataset"]
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DIMENSIONS = {
+    "lattice": ("replicate", "time", "zone_name", "species", "y", "x"),
+    "equations": ("replicate", "time", "variable"),
+    "sweep": ("replicate",),
+}
 
 
 def is_result(source: PathLike) -> bool:
@@ -143,7 +148,23 @@ def as_dataset(result: Result) -> Iterator["xr.Dataset"]:
     if isinstance(result, str | os.PathLike):
         with open_result(result) as dataset:
             yield dataset
-    elif "kind" in getattr(result, "attrs", ()):
+    elif "kind" in getattr(result, "attrs", ()) and hasattr(result, "data_vars"):
+        _check_selection(result)
         yield result
     else:
-        raise InputError("Give a result file, or a Dataset as a refugia function returned it.")
+        raise InputError(
+            "Give a result file, or the Dataset of a run or a study. What `equilibria`, `info` and "
+            "`scenarios` return has no figure or file: use its to_dataframe()."
+        )
+
+
+def _check_selection(result: "xr.Dataset") -> None:
+    """A user may pass part of a run, so long as it keeps its shape and its meaning."""
+    needed = _DIMENSIONS.get(result.attrs["kind"], ())
+    if lost := [name for name in needed if name not in result.dims]:
+        raise InputError(
+            f"This result has lost its dimension {lost[0]}. Select with a list, as in "
+            f"isel({lost[0]}=[0]), and leave the averaging to refugia."
+        )
+    if needed and result.sizes.get("zone_name") == 1:
+        raise InputError("Densities are shares of the sites in both zones, so keep both.")

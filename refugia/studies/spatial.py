@@ -80,10 +80,10 @@ def space(
     catch at each site. The first 16 replicates are measured.
     """
     with as_dataset(result) as run:
+        if run.attrs["kind"] != "lattice":
+            raise InputError("Measures of space need one lattice run, from `run` or `compare`.")
         if "snapshot" not in run:
-            raise InputError(
-                "Measures of space need a lattice run with snapshots: time.snapshot_every above 0."
-            )
+            raise InputError("Measures of space need snapshots: set time.snapshot_every above 0.")
         if run["zone"].size > MAX_MEASURED_SITES:
             raise InputError(f"Measures of space are limited to {MAX_MEASURED_SITES:,} sites.")
         scenario = carried_over(run)

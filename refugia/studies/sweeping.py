@@ -14,7 +14,7 @@ from refugia.runs import opened_or_loaded
 from refugia.sources import Overrides, Source, open_scenario
 from refugia.store.paths import PathLike
 from refugia.store.read import stored_design
-from refugia.studies.axes import Vary, design_of
+from refugia.studies.axes import Vary, check_vary, design_of
 from scenarios.keys import plain
 from scenarios.scenario import Scenario
 
@@ -56,6 +56,7 @@ def sweep(
 
 def request(source: Source, vary: Vary, samples: int | None) -> dict[str, Any]:
     """What to vary. With nothing asked, a sweep's own file supplies it."""
+    check_vary(vary)
     if not vary and (stored := stored_design(source)):
         return {"vary": stored["vary"], "samples": stored["samples"]}
     lists = {key: list(v) if isinstance(v, range) else plain(v) for key, v in vary.items()}

@@ -42,6 +42,8 @@ def explain(error: ValidationError, schema: type[BaseModel]) -> str:
     rivals = [p for p in problems if _path(p["loc"])[: len(path)] == path]
     problem = max(rivals, key=lambda p: (len(_path(p["loc"])), not p["type"].endswith("_type")))
     mend = _MENDS.get(problem["type"], "").format(**problem.get("ctx", {})) or problem["msg"]
+    if problem["type"] == "list_type" and isinstance(problem["input"], dict) and len(path) == 1:
+        mend = f"It is a list of tables, so head each with [[{path[0]}]], in double brackets."
     return f"{'.'.join(_path(problem['loc']))} = {show(problem['input'])} will not do. {mend}"
 
 

@@ -132,6 +132,8 @@ class LatticeSpec(common.Spec):
 
     def _check_rate(self, key: str, rate: float | str) -> None:
         if isinstance(rate, str):
+            if re.fullmatch(r"[\d.][\d.eE+-]*", rate):
+                raise InputError(f'{key} = "{rate}" is text. Write a number without quotes.')
             require(key, rate, self.rates, "a number or a name from [parameters]")
 
 

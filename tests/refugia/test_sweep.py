@@ -55,12 +55,14 @@ def test_points_may_differ_in_replicates_times_and_noise():
 
 @pytest.mark.filterwarnings("ignore:time.step")
 def test_a_failing_point_is_recorded_and_spoils_no_other(cli):
-    wild = "--set replicates=2 --set parameters.a=0 --set time.end=20"
+    wild = "--set parameters.sigma=0.1 --set replicates=2 --set parameters.a=0 --set time.end=20"
     summary = cli(f"sweep cages {wild} --vary parameters.gamma=0.01,1000,0.02 -o out.h5 --json", 1)
     assert (summary["completed"], summary["failed"]) == (2, 1)
     assert summary["failures"][0]["point"] == {"parameters.gamma": 1000}
     assert "without bound" in summary["failures"][0]["reason"]
     with xr.open_dataset("out.h5") as result:
+        assert ((result["failure"] != "") == result["final"].isnull().any("variable")).all()
+        assert refugia.plot(result).get_suptitle().endswith("(1 of 3 points failed)")
         assert result["final"].notnull().all(("replicate", "variable")).values.tolist() == [
             True,
             False,
@@ -134,3 +136,18 @@ def test_keys_joined_by_plus_move_together(cli):
     assert (tied["final"].values[1, 0] == alone["state"].values[0, -1]).all()
     line = "sweep refuge --vary parameters.E1+parameters.E2=1,2 --vary parameters.E2=3,4"
     assert "parameters.E2 twice" in cli(line, status=2)
+
+
+def test_varying_a_key_that_a_change_resets_warns_and_names_the_key_that_works():
+    settings = TINY | {"change": [{"time": 0, "parameters.h1": 0.01}]}
+    with pytest.warns(UserWarning, match=r"name change\.1\.parameters\.h1"):
+        alike = refugia.sweep("two-prey", settings, vary={"parameters.h1": [0, 0.02]})
+    np.testing.assert_array_equal(*alike["catch_rate"].values)
+    apart = refugia.sweep("two-prey", settings, vary={"change.1.parameters.h1": [0, 0.02]})
+    assert apart["catch_rate"].any(("replicate", "species")).values.tolist() == [False, True]
+
+
+def test_a_hypercube_sampled_in_ratios_is_drawn_in_ratios():
+    vary = {"parameters.E1": "0.01:10:log", "parameters.m": "0:1"}
+    figure = refugia.plot(refugia.sweep("refuge", vary=vary, samples=4))
+    assert [axes.get_xscale() for axes in figure.axes[:2]] == ["log", "linear"]
