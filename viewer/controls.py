@@ -41,7 +41,7 @@ class Controls:
         self.runner, self.clerk = Runner(source), clerk
         self.frame = self.runner.frame
         spec, shape = self.frame.scenario.lattice, self.frame.regime.habitat.shape
-        self.dials = list(dials(spec))
+        self.dials = list(dials(source.written.lattice))
         self.camera = Camera(shape)
         self.playing = not paused
         self.speed = speed or _first_speed(spec.time, bool(self.replay))

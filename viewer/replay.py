@@ -35,7 +35,7 @@ class Replay:
             archive.snapshot_times if len(archive.snapshot_times) else archive.records["time"]
         )
         self.end = float(self.stops[-1])
-        self._bare = without_edits(archive.scenario)
+        self.written, self._bare = archive.scenario, without_edits(archive.scenario)
         self._events = events(archive.scenario.spec)
         self._edits = tuple(event for event in self._events if not isinstance(event, Opening))
         self._closures = closures_for(archive.scenario.lattice)

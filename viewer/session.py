@@ -50,7 +50,7 @@ class Session:
 
     def _begin(self, scenario: Scenario) -> None:
         spec = scenario.lattice
-        self._written, self.scenario = scenario, without_edits(scenario)
+        self.written, self.scenario = scenario, without_edits(scenario)
         self._simulation = Simulation(self.scenario)
         self._history = History(spec.time, len(spec.names), self.scenario.habitat.zone.size)
         self._script = deque(e for e in events(spec) if not isinstance(e, Opening))
@@ -65,7 +65,7 @@ class Session:
     def restart(self, seed: int | None = None, keep: bool = False) -> None:
         """Go back to time 0, with `keep` under the user's rates and reserve."""
         turned, zoned = self._turned, self._zoned
-        self._begin(self._written if seed is None else self._written.replace({"seed": seed}))
+        self._begin(self.written if seed is None else self.written.replace({"seed": seed}))
         if keep:
             self.turn(turned)
             self.paint(*zoned)

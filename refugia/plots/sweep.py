@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from refugia.plots import style
 from viewer.palette import MUTED, species_colour
@@ -44,7 +45,7 @@ def positions(
     if given.dtype.kind in "if" and not evenly:
         ratios = given[1:] / given[:-1] if given.min() > 0 else np.ones(1)
         if len(given) > 2 and np.allclose(ratios, ratios[0]) and given.max() > 20 * given.min() > 0:
-            getattr(axes, f"set_{axis}scale")("log")
+            _log_scale(axes, axis, given)
         else:
             side.get_major_locator().set_params(nbins=5)
         return given
@@ -54,6 +55,15 @@ def positions(
     ]
     side.set_ticks(ticks, labels, parse_math=False)
     return np.arange(len(given))
+
+
+def _log_scale(axes: Axes, axis: str, values: np.ndarray) -> None:
+    getattr(axes, f"set_{axis}scale")("log")
+    if values.max() < 100 * values.min():  # the default labels would overlap, or be too few
+        side = getattr(axes, f"{axis}axis")
+        side.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        side.set_major_formatter("{x:g}")
+        side.set_minor_formatter("")
 
 
 def ordered(values: Data, keys: list[str]) -> Data:
@@ -133,7 +143,7 @@ def _scatter(result: xr.Dataset, responses: dict[str, xr.DataArray], keys: list[
         for axes, key in zip(row, keys, strict=True):
             x = xr.DataArray(positions(axes, result[key]), dims=result[key].dims)
             if str(json.loads(result.attrs["design"])["vary"][key]).endswith(":log"):
-                axes.set_xscale("log")
+                _log_scale(axes, "x", x.values)
             for index, one in enumerate(values.transpose("name", ...)):
                 if label.startswith("final") or (one > 0).any():
                     across, up = (a.values.ravel() for a in xr.broadcast(x, one.mean("replicate")))

@@ -7,10 +7,8 @@ from PIL import Image
 
 from lattice.habitat import LAND, RESERVE
 from refugia.sources import open_scenario
-from scenarios.load import load
 from tests.viewer.user import SMALL, arrays, assert_runs_again, painted, rgb, rules
 from viewer import palette
-from viewer.dials import dials
 from viewer.draw import theme
 from viewer.draw.stage import describe
 
@@ -237,6 +235,9 @@ def test_shift_carries_rates_and_reserve_through_a_reset(at_window):
     at_window(script, "two-prey", SMALL)
 
 
-def test_a_harvest_that_a_change_brings_in_has_its_sliders_from_the_start():
-    spec = load("sir", {"change": [{"time": 5, "harvest.infected.effort": 0.1}]}).spec
-    assert {dial.key: dial.start for dial in dials(spec)}["harvest.infected.effort"] == 0
+def test_a_harvest_that_a_change_brings_in_has_its_sliders_from_the_start(at_window):
+    def script(user):
+        user.click("harvest.fish.effort")
+        assert user.frame.regime.spec.harvest["fish"].effort > 0
+
+    at_window(script, rules(["fish"], change=[{"time": 5, "harvest.fish.effort": 0.1}]))
