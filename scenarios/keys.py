@@ -1,7 +1,7 @@
 """Dotted keys, such as `parameters.h1` or `rules.2.rate`, and their values. Lists count from 1."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.errors import InputError
 
 _MAP_KEYS = ("map", "values", "invert", "where", "decimal")
+_SET_WHOLE = ("initial", "habitat.where", "reserve.where")
 # Setting one way of placing the reserve sets the other aside.
 _DISPLACES = {
     "reserve.map": ("fraction",),
@@ -39,22 +40,28 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Tables as dotted keys, so that setting part of one leaves the rest as it was.
+def flatten(
+    table: Mapping[str, Any], whole: Callable[[str, Any], bool] | None = None, prefix: str = ""
+) -> dict[str, Any]:
+    """Nested tables as dotted keys, except those for which `whole(key, table)` holds."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        key = f"{prefix}{name}"
+        nested = isinstance(value, Mapping) and not (whole and whole(key, value))
+        flat |= flatten(value, whole, f"{key}.") if nested else {key: value}
+    return flat
+
+
+def dotted(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Flattened, so that setting part of a table leaves the rest as it was.
 
     An empty table clears. `initial` and `where` are set whole, since what they omit has a meaning.
     """
-    if not isinstance(values, Mapping):
+    if not isinstance(overrides, Mapping):
         raise InputError(
-            f'Overrides are a dictionary, such as {{"parameters.h1": 0.01}}, and not {values!r}.'
+            f'Overrides are a dictionary, such as {{"parameters.h1": 0.01}}, and not {overrides!r}.'
         )
-    flat: dict[str, Any] = {}
-    for name, value in values.items():
-        key = f"{prefix}{name}"
-        whole = key in ("initial", "habitat.where", "reserve.where")
-        nested = isinstance(value, Mapping) and value and not whole
-        flat |= dotted(value, f"{key}.") if nested else {key: value}
-    return flat
+    return flatten(overrides, lambda key, table: not table or key in _SET_WHOLE)
 
 
 def with_values(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

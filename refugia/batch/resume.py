@@ -14,22 +14,21 @@ from refugia.store.paths import (
     checked,
     checked_result,
     free_name,
-    is_unfinished,
+    head_of,
     numbered,
     parts_of,
 )
 from refugia.store.read import open_file, scenario_in, stored_scenario
 from scenarios.errors import InputError
+from scenarios.keys import flatten
 from scenarios.scenario import Scenario
-from scenarios.schema.common import flatten
 from scenarios.schema.explain import show
 
 
 def output_path(stem: str, output: PathLike | None, force: bool, resume: bool) -> Path:
     """Without an output: a free name, or to resume, the last of those names that is unfinished."""
     if output is not None:
-        # An unfinished run gets advice of its own later, which does not lead to discarding it.
-        return checked_result(output, force or resume or is_unfinished(output))
+        return checked_result(output, force or resume)
     free, unfinished = free_name(stem, ".h5"), None
     for path in numbered(stem, ".h5"):
         if path == free:
@@ -40,7 +39,7 @@ def output_path(stem: str, output: PathLike | None, force: bool, resume: bool) -
 
 def with_stored_seed(scenario: Scenario, path: Path) -> Scenario:
     """A scenario without a seed resumes with the one that was drawn for it."""
-    if scenario.seed_drawn and (path.exists() or is_unfinished(path)):
+    if scenario.seed_drawn and (path.exists() or head_of(path).exists()):
         return scenario.replace({"seed": stored_scenario(path).seed})
     return scenario
 

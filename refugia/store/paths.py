@@ -17,8 +17,9 @@ def parts_of(path: Path) -> Path:
     return path.with_name(path.name + ".parts")
 
 
-def is_unfinished(output: PathLike) -> bool:
-    return Path(f"{Path(output).expanduser()}.parts", "head.h5").exists()
+def head_of(path: Path) -> Path:
+    """The file that describes that run. It exists for as long as there is one to resume."""
+    return parts_of(path) / "head.h5"
 
 
 def numbered(stem: str, suffix: str) -> Iterator[Path]:
@@ -60,14 +61,17 @@ def checked(output: PathLike, force: bool, suffixes: Collection[str] = ()) -> Pa
 
 
 def checked_result(output: PathLike, force: bool) -> Path:
-    """The same for an HDF5 file, which must not take the name of a scenario, a map or a table."""
+    """The same for an HDF5 file, which must not take the name of a scenario, a map or a table.
+
+    An unfinished run there is left for the caller to refuse, with better advice than --force.
+    """
     path = checked(output, True)
     if path.suffix.lower() not in ("", ".h5", ".hdf5"):
         raise InputError(
             f"{path}: a run is stored as HDF5, so end the name with .h5. `refugia plot`, `refugia "
             "export` and `refugia view --record` make figures, tables and films."
         )
-    return checked(path, force)
+    return checked(path, force or head_of(path).exists())
 
 
 @contextmanager

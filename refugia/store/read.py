@@ -13,7 +13,7 @@ import h5py
 from refugia.store.claim import holder_of
 from refugia.store.journal import Journal
 from refugia.store.layout import FORMAT_VERSION
-from refugia.store.paths import PathLike, parts_of
+from refugia.store.paths import PathLike, head_of, parts_of
 from scenarios.errors import InputError
 from scenarios.load import bundled_names, parse_toml
 from scenarios.maps import Maps
@@ -139,7 +139,7 @@ def stored_design(source: Any) -> dict[str, Any] | None:
 
 
 def _described_in(path: Path) -> Path:
-    head = parts_of(path) / "head.h5"
+    head = head_of(path)
     return head if head.exists() else path
 
 

@@ -80,7 +80,8 @@ def check_event(scenarios: Iterable[Scenario]) -> None:
         spec = each.spec
         if not isinstance(spec, LatticeSpec) or spec.extinction.event != "quota":
             return
-        if any(regime.quota[counted(spec)].any() for _, regime in regimes(each, spec.time.end)):
+        watched = counted(spec)
+        if any(regime.quota[watched].any() for _, regime in regimes(each, spec.time.end)):
             return
     raise InputError(
         'extinction.event = "quota", but no population that counts has a quota. Set one, or '

@@ -9,7 +9,7 @@ from lattice.habitat import LAND, RESERVE
 from refugia.plotting import FORMATS, plot
 from refugia.store.hdf5 import describe, write_head
 from refugia.store.layout import Layout, Variable
-from refugia.store.paths import PathLike, checked, is_unfinished, parts_of, replacing
+from refugia.store.paths import PathLike, checked, checked_result, parts_of, replacing
 from scenarios.errors import InputError
 from scenarios.load import parse_toml
 from scenarios.maps import Maps
@@ -26,7 +26,7 @@ def paired(output: PathLike, force: bool, resume: bool = False) -> tuple[Path, P
     data = given.with_suffix(".h5")
     figure = given if given.suffix.lower() in FORMATS else given.with_suffix(".png")
     unfinished = parts_of(data).exists() or not data.exists()
-    data = checked(data, force or resume or is_unfinished(data))  # refused later, with advice
+    data = checked_result(data, force or resume)
     return data, checked(figure, force or (resume and not unfinished))
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from scenarios.errors import InputError
+from scenarios.keys import flatten
 
 MAX_RATE = 1e6
 MAX_RECORDS = 10_000_000
@@ -87,16 +88,6 @@ def check_spacing(key: str, every: float, end: float) -> None:
             f"{key} = {every:g} with time.end = {end:g} makes {end / every:.3g} records, and the "
             f"limit is {MAX_RECORDS:,}. Record less often."
         )
-
-
-def flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested tables as dotted keys."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        flat |= (
-            flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
-    return flat
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -55,7 +55,7 @@ def test_points_may_differ_in_replicates_times_and_noise():
 
 @pytest.mark.filterwarnings("ignore:time.step")
 def test_a_failing_point_is_recorded_and_spoils_no_other(cli):
-    wild = "--set parameters.sigma=0.1 --set replicates=2 --set parameters.a=0 --set time.end=20"
+    wild = "--set replicates=2 --set parameters.a=0 --set time.end=20"
     summary = cli(f"sweep cages {wild} --vary parameters.gamma=0.01,1000,0.02 -o out.h5 --json", 1)
     assert (summary["completed"], summary["failed"]) == (2, 1)
     assert summary["failures"][0]["point"] == {"parameters.gamma": 1000}
