@@ -58,7 +58,7 @@ def measure() -> Iterator[Row]:
     yield Row("files that it leaves", sweeps[10_000].files, "", at_most=1)
     for runs in (1000, 100_000):
         yield Row(f"memory of a sweep of {runs:,} runs", sweeps[runs].megabytes, "MB")
-    for end in (10_000, 50_000):
+    for end in (1000, 10_000, 50_000):
         long = usage(f"run coexistence --set replicates=2 --set time.end={end}")
         yield Row(f"memory of a run to t = {end:,}", long.megabytes, "MB")
     million = usage("run cages-viable --set replicates=1000000 --set time.end=20")
